@@ -1,0 +1,1 @@
+"""Benchmarks that run without ROS. Private: see `wellplate_placing`."""

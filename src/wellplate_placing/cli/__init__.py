@@ -1,0 +1,1 @@
+"""The `wellplate` command. Private: see `wellplate_placing`."""

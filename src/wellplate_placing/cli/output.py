@@ -1,0 +1,15 @@
+"""What every command prints: one JSON object, or lines for a person."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from typing import Any, Mapping
+
+
+def add_json_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def report(arguments: argparse.Namespace, result: Mapping[str, Any], text: str) -> None:
+    print(json.dumps(result, allow_nan=False) if arguments.json else text)

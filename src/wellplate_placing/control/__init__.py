@@ -1,0 +1,1 @@
+"""The force law and the sliding strategies. Private: see `wellplate_placing`."""

@@ -1,0 +1,1 @@
+"""Frames, labware, holders, settings and signals. Private: see `wellplate_placing`."""

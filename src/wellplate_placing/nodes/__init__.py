@@ -1,0 +1,1 @@
+"""rospy wiring and message conversion. Private: see `wellplate_placing`."""

@@ -1,0 +1,1 @@
+"""The simulated cell. Private: see `wellplate_placing`."""

@@ -1,0 +1,1 @@
+"""Fits the tactile network and renderer. Private: see `wellplate_placing`."""

@@ -1,0 +1,1 @@
+"""Markers, holder poses and finger displacement. Private: see `wellplate_placing`."""
