@@ -1,0 +1,64 @@
+"""All that differs between the `cv2.aruco` of OpenCV 4.2, 4.6 and 4.7 or later."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import cv2
+import numpy as np
+
+from wellplate_placing.model.errors import InputError
+
+_aruco: Any = cv2.aruco
+# Not `DetectorParameters`: 4.6 has that class too, but crashes when one of its fields is set.
+_HAS_DETECTOR_CLASS = hasattr(_aruco, "ArucoDetector")
+
+
+class QuadFinder:
+    """OpenCV's marker search. Its corners are good to about a pixel."""
+
+    def __init__(self, dictionary: str, **parameters: float) -> None:
+        """`parameters` are fields of OpenCV's `DetectorParameters`."""
+        self._dictionary = _dictionary(dictionary)
+        self._parameters = (
+            _aruco.DetectorParameters()
+            if _HAS_DETECTOR_CLASS
+            else _aruco.DetectorParameters_create()
+        )
+        for name, value in parameters.items():
+            setattr(self._parameters, name, value)
+        if _HAS_DETECTOR_CLASS:
+            self._detector = _aruco.ArucoDetector(self._dictionary, self._parameters)
+
+    def find(self, grey: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        """The id and the 4 x 2 corners of each marker."""
+        if _HAS_DETECTOR_CLASS:
+            quads, ids, _ = self._detector.detectMarkers(grey)
+        else:
+            quads, ids, _ = _aruco.detectMarkers(
+                grey, self._dictionary, parameters=self._parameters
+            )
+        if ids is None:
+            return []
+        return [(int(i), quad.reshape(4, 2).astype(float)) for i, quad in zip(ids.flat, quads)]
+
+
+def marker_bits(dictionary: str, marker_id: int) -> np.ndarray:
+    """A marker's picture at one pixel a cell, black border included: uint8, 0 or 255."""
+    codes = _dictionary(dictionary)
+    count = len(codes.bytesList)
+    if not 0 <= marker_id < count:
+        raise InputError(f"marker id {marker_id}: {dictionary} has the ids 0 to {count - 1}")
+    draw = _aruco.generateImageMarker if _HAS_DETECTOR_CLASS else _aruco.drawMarker
+    return draw(codes, int(marker_id), codes.markerSize + 2)
+
+
+@lru_cache(maxsize=None)
+def _dictionary(name: str) -> Any:
+    names = [known for known in dir(_aruco) if known.startswith("DICT_")]
+    if name not in names:
+        # OpenCV lists the AprilTag families twice, with `h` and with `H`.
+        choices = sorted(filter(str.isupper, names), key=lambda known: getattr(_aruco, known))
+        raise InputError(f"unknown marker dictionary {name!r}; choose from {', '.join(choices)}")
+    return _aruco.getPredefinedDictionary(getattr(_aruco, name))
