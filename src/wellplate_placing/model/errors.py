@@ -1,5 +1,50 @@
 """The two ways in which things go wrong: bad input, and a transfer that has to stop."""
 
+from __future__ import annotations
+
+import difflib
+from enum import Enum
+from typing import Iterable
+
 
 class InputError(ValueError):
     """Something that a user gave us is wrong. The text is one line: file, field and cause."""
+
+
+class Cause(str, Enum):
+    """Why a transfer ended early. Users see the values, so they never change."""
+
+    BAD_GOAL = "bad_goal"
+    BUSY = "busy"
+    CANCELLED = "cancelled"
+    GRIPPER_OCCUPIED = "gripper_occupied"
+    HOLDER_NOT_FOUND = "holder_not_found"
+    NO_PATH = "no_path"
+    ARM_FAULT = "arm_fault"
+    GRIPPER_FAULT = "gripper_fault"
+    SENSOR_SILENT = "sensor_silent"
+    GRASP_MISSED = "grasp_missed"
+    PLATE_NOT_FELT = "plate_not_felt"
+    FORCE_LIMIT = "force_limit"
+    TRAVEL_LIMIT = "travel_limit"
+    FLOOR_NOT_FOUND = "floor_not_found"
+    GROOVE_NOT_FOUND = "groove_not_found"
+    SLIDE_BLOCKED = "slide_blocked"
+    END_NOT_FOUND = "end_not_found"
+    NOT_SEATED = "not_seated"
+    INTERNAL_ERROR = "internal_error"
+
+
+class TransferError(Exception):
+    """The arm has to stop. The text says what was seen and what to do about it."""
+
+    def __init__(self, cause: Cause, message: str) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """A hint that names the nearest valid word, or all of them."""
+    choices = sorted(valid)
+    nearest = difflib.get_close_matches(word, choices, n=1)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(choices)}"
