@@ -1,0 +1,119 @@
+"""What a touch has changed in a gel image, with the dots and the exposure taken out.
+
+All later steps work at 160 x 120: the gel blurs away finer detail, and it is four times as fast.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from wellplate_placing.model.errors import InputError
+
+WIDTH, HEIGHT = 160, 120
+MM_PER_PX = 2 * 0.0634  # the vendor's figure for 320 x 240
+
+_DOT_DARKNESS = 0.8  # a dot is below this share of the bare gel's brightness in every channel
+_WIDEST_DOT_PX = 17
+_DARKEST_GREY = 25
+_GAIN_RANGE = (0.55, 1.8)
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    change: np.ndarray  # HEIGHT x WIDTH x 3, as a share of the gel's brightness at that pixel
+    visible: np.ndarray  # 1 on bare gel; 0 under a dot, where `change` is only interpolated
+
+
+class BareGel:
+    """The look of an untouched gel without its dots, so that it does not matter where they move."""
+
+    def __init__(self, background: np.ndarray) -> None:
+        small = shrink(background)
+        if is_dark(small):
+            raise InputError("background: too dark to show a lit gel")
+        # Every Mini is bluer than it is red, and the vendor's own node names no channel order.
+        self._is_bgr = small[..., 0].mean() > small[..., 2].mean()
+        small = self._as_rgb(small)
+        peak = _brightest_channel(small)
+        dots = peak < _DOT_DARKNESS * _close_dots(peak)
+        self.colour = np.maximum(_fill(small, _outside(dots, margin_px=3), sigma_px=4.0), 1)
+        # The offset keeps noise from growing in the dim corners and in the nearly black red.
+        grey = cv2.GaussianBlur(self.colour.mean(axis=2), (0, 0), 4) + 20
+        self.brightness = cv2.merge([grey] * 3)
+        self._dot_threshold = _DOT_DARKNESS * self.colour + 0.04 * self.brightness
+
+    def compare(self, image: np.ndarray) -> Contrast | None:
+        """None for a frame whose exposure is too far off to be corrected."""
+        small = self._as_rgb(shrink(image))
+        gain = self._gain(small)
+        if gain.min() < _GAIN_RANGE[0] or gain.max() > _GAIN_RANGE[1]:
+            return None
+        small = cv2.transform(small, np.diag(1 / gain))
+        # A slope darkens some channels and brightens others; only a dot darkens all three.
+        dots = _brightest_channel(small - self._dot_threshold) < 0
+        visible = _outside(dots, margin_px=2)
+        return Contrast(_fill((small - self.colour) / self.brightness, visible, 2.5), visible)
+
+    def _as_rgb(self, small: np.ndarray) -> np.ndarray:
+        return (cv2.cvtColor(small, cv2.COLOR_BGR2RGB) if self._is_bgr else small).astype("f4")
+
+    def _gain(self, small: np.ndarray) -> np.ndarray:
+        """Each channel's exposure against the background's: most of the gel is flat."""
+        ratios = (small[2::5, 2::5] / self.colour[2::5, 2::5]).reshape(-1, 3)
+        overall = ratios.sum(axis=1)
+        not_dots = overall >= _DOT_DARKNESS * np.sort(overall)[len(overall) // 2]
+        ratios = np.sort(ratios[not_dots], axis=0)
+        return ratios[len(ratios) // 2]
+
+
+def shrink(image: np.ndarray) -> np.ndarray:
+    """An 8-bit colour image of any size at the working size."""
+    if image.ndim != 3 or image.shape[2] != 3 or image.dtype != np.uint8 or not image.size:
+        raise InputError(f"gel image: expected 8-bit colour, got {image.dtype} {image.shape}")
+    if image.shape[1] > 4 * WIDTH:
+        # Averaging all 8 million pixels of a full-size frame would cost more than all the rest.
+        image = cv2.resize(image, (4 * WIDTH, 4 * HEIGHT), interpolation=cv2.INTER_LINEAR)
+    return cv2.resize(image, (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA)
+
+
+def is_dark(small: np.ndarray) -> bool:
+    """Whether the lights or the exposure have yet to come up: such frames are black or dull red."""
+    return bool(small[..., 1].mean() < _DARKEST_GREY)
+
+
+def position_grid(width: int = WIDTH, height: int = HEIGHT) -> np.ndarray:
+    """Each pixel's x and y, from -1 to 1 across the image, as height x width x 2."""
+    x, y = ((2 * np.arange(count) + 1) / count - 1 for count in (width, height))
+    return np.dstack(np.meshgrid(x, y)).astype(np.float32)
+
+
+def _brightest_channel(image: np.ndarray) -> np.ndarray:
+    red, green, blue = cv2.split(image)
+    return np.maximum(np.maximum(red, green), blue)
+
+
+def _close_dots(grey: np.ndarray) -> np.ndarray:
+    square = np.ones((_WIDEST_DOT_PX, _WIDEST_DOT_PX), np.uint8)
+    return cv2.morphologyEx(grey, cv2.MORPH_CLOSE, square)
+
+
+def _outside(dots: np.ndarray, margin_px: int) -> np.ndarray:
+    """1 away from the dots. They stand proud of the gel, so each has a coloured fringe."""
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * margin_px + 1,) * 2)
+    return (1 - cv2.dilate(dots.astype(np.uint8), disc)).astype(np.float32)
+
+
+def _fill(image: np.ndarray, visible: np.ndarray, sigma_px: float) -> np.ndarray:
+    """Replaces each hidden pixel by a weighted mean of the visible ones near it."""
+    weight = cv2.merge([visible] * 3)
+    known = image * weight
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        half = cv2.resize(values, (WIDTH // 2, HEIGHT // 2), interpolation=cv2.INTER_AREA)
+        return cv2.GaussianBlur(half, (0, 0), sigma_px / 2)
+
+    nearby = spread(known) / (spread(weight) + 1e-9)
+    return known + (1 - weight) * cv2.resize(nearby, (WIDTH, HEIGHT))

@@ -1,0 +1,67 @@
+"""Finds the one straight edge that is pressed into a gel."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from wellplate_placing.tactile.contrast import HEIGHT, WIDTH
+from wellplate_placing.tactile.depth import SurfaceReader
+from wellplate_placing.tactile.fold_fit import Fold, fit_fold, prominence
+from wellplate_placing.tactile.lines import find_folds, longest_lines
+from wellplate_placing.tactile.network import SlopeNetwork
+
+_SHORTEST_PX = 55
+_FAINTEST_BEND = 0.09
+_MOST_BOW = 0.35
+
+
+@dataclass(frozen=True)
+class Edge:
+    """In the given image's pixels, with x1 <= x2; (0, 0) is the centre of the top left pixel."""
+
+    x1: float
+    y1: float
+    x2: float
+    y2: float
+    strength: float  # the change of the gel's slope across the edge
+    reliable: bool  # false for a faint, short or curved line: show it, but do not act on it
+
+
+class EdgeDetector:
+    """One sensor's detector. It keeps no state between frames."""
+
+    def __init__(self, network: SlopeNetwork, background: np.ndarray) -> None:
+        self._reader = SurfaceReader(network, background)
+
+    def detect(self, image: np.ndarray) -> Edge | None:
+        surface = self._reader.read(image)
+        if surface is None:
+            return None
+        lines = longest_lines(find_folds(surface.depth_px))
+        if not lines:
+            return None
+        fold = fit_fold(surface, max(lines, key=lambda line: prominence(surface, line)))
+        if fold is None:
+            return None
+        scale = np.array([image.shape[1] / WIDTH, image.shape[0] / HEIGHT])
+        ends = (np.array([fold.line.point(fold.start), fold.line.point(fold.end)]) + 0.5) * scale
+        (x1, y1), (x2, y2) = sorted((ends - 0.5).tolist())
+        return Edge(x1, y1, x2, y2, fold.bend, _is_reliable(fold))
+
+
+def _is_reliable(fold: Fold) -> bool:
+    return fold.length >= _SHORTEST_PX and fold.bend >= _FAINTEST_BEND and fold.bow <= _MOST_BOW
+
+
+def draw_edge(image: np.ndarray, edge: Edge | None) -> np.ndarray:
+    """A copy of the image with a reliable edge in white, or a doubtful one in red."""
+    picture = image.copy()
+    if edge is not None:
+        start, end = (round(edge.x1), round(edge.y1)), (round(edge.x2), round(edge.y2))
+        colour = (255, 255, 255) if edge.reliable else (255, 40, 40)
+        cv2.line(picture, start, end, colour, math.ceil(image.shape[1] / 320), cv2.LINE_AA)
+    return picture
