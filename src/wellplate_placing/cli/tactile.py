@@ -6,6 +6,8 @@ import argparse
 import math
 from pathlib import Path
 
+import numpy as np
+
 from wellplate_placing.cli.images import read_rgb, write_rgb
 from wellplate_placing.cli.output import add_json_flag, report
 from wellplate_placing.model.errors import InputError
@@ -34,11 +36,18 @@ def add_network_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _find_edge(arguments: argparse.Namespace) -> None:
-    image, background = read_rgb(arguments.image), read_rgb(arguments.background)
+def read_like_background(path: Path, background: np.ndarray) -> np.ndarray:
+    """Reads a frame. One of another size than its background is from another sensor or crop."""
+    image = read_rgb(path)
     if image.shape != background.shape:
-        sizes = [f"{each.shape[1]} x {each.shape[0]}" for each in (background, image)]
-        raise InputError(f"{arguments.background}: size: {sizes[0]}, but the image is {sizes[1]}")
+        sizes = [f"{each.shape[1]} x {each.shape[0]}" for each in (image, background)]
+        raise InputError(f"{path}: size: {sizes[0]}, but the background is {sizes[1]}")
+    return image
+
+
+def _find_edge(arguments: argparse.Namespace) -> None:
+    background = read_rgb(arguments.background)
+    image = read_like_background(arguments.image, background)
 
     # torch takes a second to import, which the other commands should not pay.
     from wellplate_placing.tactile.edges import EdgeDetector, draw_edge

@@ -17,6 +17,7 @@ from wellplate_placing.tactile.contrast import position_grid
 from wellplate_placing.tactile.optics import Optics, tilt_terms
 
 WIDTH, HEIGHT = 320, 240
+MM_PER_PX = 0.0634
 
 _FALL_OFF_MM = 0.6
 _ROUNDING_MM = 0.1  # the skin cannot follow a sharp corner
@@ -50,7 +51,7 @@ class Press:
 class GelRenderer:
     """One sensor. The seed sets its tint, contrast, grain and the lie of its dots."""
 
-    def __init__(self, seed: int, mm_per_px: float = 0.0634) -> None:
+    def __init__(self, seed: int, mm_per_px: float = MM_PER_PX) -> None:
         random = np.random.default_rng(seed)
         self._mm_per_px = mm_per_px
         self._x = ((np.arange(WIDTH) - (WIDTH - 1) / 2) * mm_per_px).astype("f4")[None, :]

@@ -1,0 +1,52 @@
+"""What the edge detector is compared with, written from the published descriptions."""
+
+from __future__ import annotations
+
+import math
+from itertools import product
+from typing import Iterator
+
+import cv2
+import numpy as np
+import torch
+
+from wellplate_placing.tactile.contrast import position_grid
+from wellplate_placing.tactile.depth import integrate
+from wellplate_placing.tactile.network import SlopeNetwork
+
+SIZE = (320, 240)
+
+_BLURS_PX = (1, 2, 4, 8)
+_CANNY_THRESHOLDS = (5, 10, 20, 40, 80)
+
+
+class VendorShapedDepth:
+    """The work of the vendor's depth step, for timing only: the weights are random.
+
+    A 5-64-64-64-2 perceptron on every pixel, dots filled from the nearest pixel, and a cosine
+    transform solve. It runs on the same kernels as ours, so the comparison is one of method.
+    """
+
+    def __init__(self) -> None:
+        torch.manual_seed(0)
+        self._network = SlopeNetwork(hidden=(64, 64, 64))
+        self._positions = position_grid(*SIZE)
+
+    def depth(self, image: np.ndarray) -> np.ndarray:
+        slopes = self._network.slopes(np.dstack([image / np.float32(255), self._positions]))
+        dots = (cv2.cvtColor(image, cv2.COLOR_RGB2GRAY) <= 70).astype(np.uint8)
+        _, nearest = cv2.distanceTransformWithLabels(
+            dots, cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
+        )
+        return integrate(slopes[dots == 0][nearest - 1])
+
+
+def published_lines(picture: np.ndarray) -> Iterator[list[float] | None]:
+    """Canny, then the longest Hough segment, of a one-channel picture: once for each of 20 settings."""
+    stretched = cv2.normalize(picture.astype("f4"), np.empty(0), 0, 255, cv2.NORM_MINMAX)
+    for blur, threshold in product(_BLURS_PX, _CANNY_THRESHOLDS):
+        smooth = cv2.GaussianBlur(stretched, (0, 0), blur).astype(np.uint8)
+        marks = cv2.Canny(smooth, threshold / 2, threshold)
+        found = cv2.HoughLinesP(marks, 1, math.pi / 180, 40, minLineLength=50, maxLineGap=20)
+        segments = [] if found is None else found.reshape(-1, 4).tolist()
+        yield max(segments, key=lambda ends: math.dist(ends[:2], ends[2:]), default=None)
