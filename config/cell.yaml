@@ -1,0 +1,38 @@
+# The cell's hardware. Poses are in the robot's base frame, panda_link0, whose z axis is vertical.
+version: 1
+
+cell:
+  table_height_mm: 0
+  # Where the grip waits, out of the camera's view of the holders.
+  park: {position_mm: [300, 0, 330], rpy_deg: [0, 0, 0]}
+  # Boxes that free motion keeps away from, by name: position_mm (centre), rpy_deg, size_mm.
+  obstacles: {}
+
+# The fixed camera's colour optical frame (z forward, y down), and the filter on its markers.
+camera:
+  position_mm: [950, 0, 660]
+  rpy_deg: [-143, 0, 90]
+  dictionary: DICT_4X4_50
+  min_frames: 8
+  max_frames: 200
+  settled_mm: 0.2     # standard errors under which a holder's pose counts as settled
+  settled_deg: 0.2
+  timeout_s: 15
+
+# All that hangs on the F/T sensor, in its frame. `wellplate calibrate payload` measures it.
+tool:
+  mass_kg: 0.55
+  centre_mm: [0, -24.1, 56.0]
+
+gripper:
+  force_n: 8
+  clearance_mm: 9     # between each open finger and the plate
+  edge_depth_mm: 3    # how far below the gels' centres the plate's top edge is taken
+
+fingers:
+  tracked: true       # false: run without the wrist camera
+  network: null       # a file from `wellplate calibrate tactile`; null takes the shipped one
+  touch_deg: 0.25     # the change of the plate's pitch in the fingers that means contact
+  # image_turn_deg: the angle of the finger's down direction from the image's, clockwise.
+  left: {mm_per_px: 0.0634, image_turn_deg: 0, base_marker_id: 40, tip_marker_id: 41}
+  right: {mm_per_px: 0.0634, image_turn_deg: 0, base_marker_id: 42, tip_marker_id: 43}

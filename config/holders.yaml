@@ -1,0 +1,14 @@
+# The holders, by name. A file of yours that has `holders` replaces this list.
+# A holder's frame is at the centre of its pocket's floor, x along the pocket and z up.
+version: 1
+
+holders:
+  A:
+    marker_id: 0
+    marker_size_mm: 50                  # the black square's side
+    marker_position_mm: [0, -95, -2]    # the marker's centre; it faces up
+    marker_yaw_deg: 0
+    pocket_length_mm: 128.2             # between the grooves
+    pocket_width_mm: 86.2
+  B:
+    marker_id: 1                        # the other fields default to A's values above

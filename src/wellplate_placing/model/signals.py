@@ -1,0 +1,202 @@
+"""What travels between the stages. Each class mirrors a ROS message, whose file explains it.
+
+Stamps are seconds on the cell's clock; lengths are metres, angles radians, forces newtons.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Sequence
+
+import numpy as np
+
+from wellplate_placing.model.pose import Pose
+
+
+def _zeros() -> np.ndarray:
+    return np.zeros(3)
+
+
+class Phase(str, Enum):
+    """The steps of a transfer, in order. Users see the values, so they never change."""
+
+    IDLE = "idle"
+    LOCATE = "locate"
+    APPROACH = "approach"
+    GRASP = "grasp"
+    LIFT = "lift"
+    CARRY = "carry"
+    ORIENT = "orient"
+    DESCEND = "descend"
+    FIND_GROOVE = "find_groove"
+    FOLLOW_GROOVE = "follow_groove"
+    TURN = "turn"
+    FIND_END = "find_end"
+    SET_DOWN = "set_down"
+    RELEASE = "release"
+    RETREAT = "retreat"
+    STOP = "stop"
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    stamp: float
+    rgb: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Wrench:
+    """What the surroundings exert on the tool."""
+
+    stamp: float
+    force: np.ndarray
+    torque: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Twist:
+    """The grip's velocity, in the base's axes."""
+
+    stamp: float
+    linear: np.ndarray
+    angular: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Joints:
+    stamp: float
+    positions: np.ndarray
+    velocities: np.ndarray
+
+
+@dataclass(frozen=True)
+class ArmStatus:
+    TRAJECTORY = "trajectory"
+    TWIST = "twist"
+
+    stamp: float
+    controller: str
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class GripperCommand:
+    stamp: float
+    width: float
+    force: float
+
+
+@dataclass(frozen=True)
+class GripperState:
+    stamp: float
+    width: float
+    moving: bool
+    holding: bool
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class MarkerSighting:
+    id: int
+    pose: Pose
+    ambiguous: bool = False
+
+
+@dataclass(frozen=True)
+class MarkerSightings:
+    stamp: float
+    markers: Sequence[MarkerSighting]
+
+
+@dataclass(frozen=True)
+class HolderPose:
+    name: str
+    pose: Pose
+    position_sigma: float
+    angle_sigma: float
+    frames: int
+    settled: bool
+    finished: bool
+
+
+@dataclass(frozen=True)
+class HolderPoses:
+    stamp: float
+    holders: Sequence[HolderPose]
+    since: float = 0.0
+    problems: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class GelEdge:
+    stamp: float
+    image_width: int
+    image_height: int
+    found: bool
+    reliable: bool = False
+    line: Sequence[float] = (0.0, 0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class FingerDisplacement:
+    stamp: float
+    left: np.ndarray
+    right: np.ndarray
+
+
+@dataclass(frozen=True)
+class PlatePose:
+    stamp: float
+    pose: Pose
+    touching: bool = False
+
+
+@dataclass(frozen=True)
+class Tare:
+    stamp: float
+    loaded: bool
+
+
+@dataclass(frozen=True, eq=False)
+class ForceCommand:
+    stamp: float
+    compliant: bool = False
+    force: np.ndarray = field(default_factory=_zeros)
+    linear: np.ndarray = field(default_factory=_zeros)
+    angular: np.ndarray = field(default_factory=_zeros)
+    pivot: np.ndarray = field(default_factory=_zeros)
+
+
+@dataclass(frozen=True, eq=False)
+class ForceState:
+    stamp: float
+    grip: Pose
+    force: np.ndarray
+    tared_at: float = 0.0
+    cause: str = ""
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class SlideGoal:
+    stamp: float
+    id: int
+    holder: Pose
+    holder_name: str
+    labware: str
+
+
+@dataclass(frozen=True, eq=False)
+class SlideStatus:
+    stamp: float
+    id: int
+    phase: str
+    done: bool = False
+    cause: str = ""
+    message: str = ""
+    groove_start: np.ndarray = field(default_factory=_zeros)
+    groove_end: np.ndarray = field(default_factory=_zeros)
+    groove_sigma: float = float("inf")
+    contact_point: np.ndarray = field(default_factory=_zeros)
+    contact_sigma: float = float("inf")
