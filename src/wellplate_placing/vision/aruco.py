@@ -14,6 +14,11 @@ _aruco: Any = cv2.aruco
 # Not `DetectorParameters`: 4.6 has that class too, but crashes when one of its fields is set.
 _HAS_DETECTOR_CLASS = hasattr(_aruco, "ArucoDetector")
 
+_TRIES_CLOSE_OUTLINES = _HAS_DETECTOR_CLASS and hasattr(
+    _aruco.DetectorParameters, "minGroupDistance"
+)
+_DROPS_LONE_OUTLINES = tuple(map(int, cv2.__version__.split(".")[:2])) < (4, 6)
+
 
 class QuadFinder:
     """OpenCV's marker search. Its corners are good to about a pixel."""
@@ -31,17 +36,35 @@ class QuadFinder:
         if _HAS_DETECTOR_CLASS:
             self._detector = _aruco.ArucoDetector(self._dictionary, self._parameters)
 
-    def find(self, grey: np.ndarray) -> list[tuple[int, np.ndarray]]:
-        """The id and the 4 x 2 corners of each marker."""
+    def find(self, image: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        """The id and the 4 x 2 corners of each marker, which may be listed more than once."""
         if _HAS_DETECTOR_CLASS:
-            quads, ids, _ = self._detector.detectMarkers(grey)
+            quads, ids, _ = self._detector.detectMarkers(image)
         else:
             quads, ids, _ = _aruco.detectMarkers(
-                grey, self._dictionary, parameters=self._parameters
+                image, self._dictionary, parameters=self._parameters
             )
         if ids is None:
             return []
         return [(int(i), quad.reshape(4, 2).astype(float)) for i, quad in zip(ids.flat, quads)]
+
+
+def thorough_finders(dictionary: str) -> list[QuadFinder]:
+    """Searches that together find about the same markers under every version."""
+    if _TRIES_CLOSE_OUTLINES:
+        return [QuadFinder(dictionary)]
+    # Of two outlines close together these versions try only the larger, which may not decode.
+    finders = [QuadFinder(dictionary, minMarkerDistanceRate=0.01)]
+    if _DROPS_LONE_OUTLINES:
+        # 4.2 drops an outline that only one threshold gives. It rounds window sizes up to odd
+        # numbers, so these two are the same, and give every outline twice.
+        twice = {
+            "adaptiveThreshWinSizeMin": 22,
+            "adaptiveThreshWinSizeMax": 23,
+            "adaptiveThreshWinSizeStep": 1,
+        }
+        finders.append(QuadFinder(dictionary, minMarkerDistanceRate=0.01, **twice))
+    return finders
 
 
 def marker_bits(dictionary: str, marker_id: int) -> np.ndarray:

@@ -1,11 +1,13 @@
 """Sub-pixel corners, from every black-white edge of a marker's known pattern.
 
 A corner detector sees a few pixels, and blur and glare pull it into the black. Here a homography
-is fitted to all edges at once, along with one more unknown: how far white has spread into black.
+is fitted to all edges at once, along with how far white has spread into black, and with a slight
+bend for lens distortion and curled paper.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import cv2
@@ -15,15 +17,27 @@ import numpy as np
 _CORNERS = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 _ALONG_EDGE = (-0.22, 0.0, 0.22)  # where a cell's side is probed, in cells: clear of its ends
 _ACROSS_EDGE = np.linspace(-1.0, 1.0, 11)
+_WHITE_HALF = slice(5, None)
+_EXCESS_OVER_ENDS = np.array([-4.5, *[1.0] * 9, -4.5], np.float32) / 10  # trapezoid rule
 _LONGEST_REACH_PX = 4.0  # beyond the blur, a longer probe only gathers noise and shading
-_MAX_STEPS = 8
-_CONVERGED_PX = 0.03
+_LEAST_CONTRAST = 2.0  # grey levels
+_EDGE_NOISE_PX = 0.15
+_BEND_PER_PX = 1.5e-5  # 0.6 px across a marker of 200 px, as from a wide lens
+_LEAST_AGREEMENT = 0.7
+_MAX_STEPS = 15
+_CONVERGED_PX = 0.1  # the last step is taken too, and leaves a small part of this
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     corners_px: np.ndarray
-    intact: bool  # the fit converged, and every cell has its colour
+    cells_match: bool  # every white cell is brighter than every black one
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    homography: np.ndarray  # in the marker's own coordinates
+    agreeing: np.ndarray  # which probes found their edge where the fit puts it
 
 
 class Pattern:
@@ -34,55 +48,63 @@ class Pattern:
         self._cell = 2 / len(bits)
         rows, columns = np.indices(bits.shape).reshape(2, -1)
         self._cell_centres = (np.array([columns, rows]) + 0.5) * self._cell - 1
-        points, self._to_white = _edge_probes(bits > 0)
+        points, to_white = _edge_probes(bits > 0)
         self._points = points * self._cell - 1
+        self._white_points = self._points + to_white * self._cell / 2
+        # How far each probe's edge moves towards white for each unknown, in half cells.
+        (x, y), (nx, ny) = self._points, to_white
+        outward = nx * x + ny * y
+        projective = [nx * x, nx * y, nx, ny * x, ny * y, ny, -outward * x, -outward * y]
+        # Bends are zero at the corners, so the homography alone says where those are.
+        bends = [normal * (1 - along**2) for normal in (nx, ny) for along in (x, y)]
+        self._motions = np.array(projective + bends) * 2 / self._cell
+        quarters = _CORNERS[:, :1] * x >= 0
+        quarters &= _CORNERS[:, 1:] * y >= 0
+        self._quarters = quarters / quarters.sum(axis=1, keepdims=True)
 
-    def fit(self, grey: np.ndarray, corners_px: np.ndarray) -> Fit | None:
-        """Improves corners that are within a third of a cell; None if the pattern is not there."""
-        patch, origin = _patch_around(grey, corners_px)
-        start = corners_px - origin
-        homography = _homography(start)
-        corners, converged = start, False
+    def fit(self, image: np.ndarray, corners_px: np.ndarray) -> Fit | None:
+        """Improves corners that are within a third of a cell.
+
+        None if the pattern is not there, or if too much of it is hidden to trust the result.
+        """
+        grey, origin = grey_around(image, corners_px, 3 * _LONGEST_REACH_PX)
+        patch = grey.astype(np.float32)  # uint8 would be rounded after each interpolation
+        corners = corners_px - origin
+        side_px = math.sqrt(cv2.contourArea(corners.astype(np.float32)))
+        homography = _homography(corners)
         for _ in range(_MAX_STEPS):
-            step = self._step(patch, homography)
+            step = self._step(patch, homography, side_px)
             if step is None:
                 return None
-            homography = homography @ step
+            homography = homography @ step.homography
             previous, corners = corners, _transform(homography, _CORNERS.T).T
-            converged = np.abs(corners - previous).max() < _CONVERGED_PX
-            if converged:
-                break
-        cell_px = np.linalg.norm(start[2] - start[0]) * self._cell / 2
-        if not np.abs(corners - start).max() < max(cell_px, 3.0):
-            return None
-        return Fit(corners + origin, converged and self._cells_match(patch, homography))
+            if np.abs(corners - previous).max() < _CONVERGED_PX:
+                if not self._all_quarters_agree(step) or not _inside(image, corners + origin):
+                    return None
+                return Fit(corners + origin, self._cells_match(patch, homography))
+        return None
 
-    def _step(self, patch: np.ndarray, homography: np.ndarray) -> np.ndarray | None:
-        """One Gauss-Newton step, as a homography in the marker's own coordinates."""
+    def _step(self, patch: np.ndarray, homography: np.ndarray, side_px: float) -> _Step | None:
+        """One Gauss-Newton step."""
         pixels = _transform(homography, self._points)
-        half_cell = _transform(homography, self._points + self._to_white * self._cell / 2) - pixels
+        half_cell = _transform(homography, self._white_points) - pixels
         half_cell_px = np.hypot(*half_cell)
-        reach_px = np.minimum(half_cell_px, _LONGEST_REACH_PX)
-        reach = half_cell * (reach_px / half_cell_px)
-        profiles = _sample(patch, pixels[:, :, None] + reach[:, :, None] * _ACROSS_EDGE)
-
-        contrast = profiles[:, -1] - profiles[:, 0]
-        typical_contrast = _median(contrast)
-        if not typical_contrast > 2:
+        edges = _measure_edges(patch, pixels, half_cell / half_cell_px, half_cell_px)
+        if edges is None:
             return None
-        usable = contrast > 0.3 * typical_contrast
-        # A sharp step with the same area under it: exact for any symmetric blur.
-        ends = (profiles[:, 0] + profiles[:, -1]) / 2
-        excess = (profiles.sum(axis=1) - len(_ACROSS_EDGE) * ends) / (len(_ACROSS_EDGE) - 1)
-        offsets_px = -2 * reach_px * excess / np.where(usable, contrast, np.inf)
+        spread_of_white = np.ones(len(half_cell_px))
+        jacobian = np.vstack([self._motions * half_cell_px, spread_of_white])
+        # A bend grows with the square of the marker's size, so a small marker is held flat.
+        usual_bend = 2 * _BEND_PER_PX * side_px
+        stiffness = np.array([*[1e-6] * 8, *[(_EDGE_NOISE_PX / usual_bend) ** 2] * 4, 1e-6])
+        offsets_px, seen = edges
+        solution = _robust_solve(jacobian, stiffness, offsets_px, seen)
+        near = np.abs(offsets_px - solution @ jacobian) < max(0.5, side_px / 200)
+        return _Step(np.eye(3) + np.append(solution[:8], 0.0).reshape(3, 3), seen & near)
 
-        (x, y), (nx, ny) = self._points, self._to_white
-        outward = nx * x + ny * y
-        motions = np.array([nx * x, nx * y, nx, ny * x, ny * y, ny, -outward * x, -outward * y])
-        spread_of_white = np.ones(len(x))
-        jacobian = np.vstack([motions * (half_cell_px * 2 / self._cell), spread_of_white])
-        solution = _robust_solve(jacobian, offsets_px, usable)
-        return np.eye(3) + np.append(solution[:8], 0.0).reshape(3, 3)
+    def _all_quarters_agree(self, step: _Step) -> bool:
+        """A corner whose quarter of the pattern is hidden would be a guess."""
+        return bool((self._quarters @ step.agreeing).min() > _LEAST_AGREEMENT)
 
     def _cells_match(self, patch: np.ndarray, homography: np.ndarray) -> bool:
         levels = _sample(patch, _transform(homography, self._cell_centres)[:, None])[0]
@@ -103,25 +125,60 @@ def _edge_probes(white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.array(points).T.copy(), np.array(to_white).T.copy()
 
 
-def _robust_solve(jacobian: np.ndarray, offsets_px: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """Least squares, then again with Cauchy weights against dirt and reflections."""
+def _measure_edges(
+    patch: np.ndarray, pixels: np.ndarray, directions: np.ndarray, half_cell_px: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """How far each edge lies from its probe along the probe's direction, and which were seen."""
+    reach_px = np.minimum(half_cell_px, _LONGEST_REACH_PX)
+    profiles = _sample(
+        patch, pixels[:, :, None] + (directions * reach_px)[:, :, None] * _ACROSS_EDGE
+    )
+    # Past a narrow white margin the probe reaches whatever the marker is stuck on.
+    profiles[:, _WHITE_HALF] = np.maximum.accumulate(profiles[:, _WHITE_HALF], axis=1)
+    black, white = profiles[:, 0], profiles[:, -1]
+    contrast = white - black
+    typical_contrast = _median(contrast)
+    if not typical_contrast > _LEAST_CONTRAST:
+        return None
+    seen = contrast > 0.3 * typical_contrast
+    # The place of a sharp step with the same area under it: exact for any symmetric blur.
+    excess = profiles @ _EXCESS_OVER_ENDS
+    return -2 * reach_px * excess / np.where(seen, contrast, np.inf), seen
+
+
+def _robust_solve(
+    jacobian: np.ndarray, stiffness: np.ndarray, offsets_px: np.ndarray, seen: np.ndarray
+) -> np.ndarray:
+    """Ridge regression, then again with Cauchy weights against dirt and reflections."""
+    ridge = np.diag(stiffness)
 
     def solve(weights: np.ndarray) -> np.ndarray:
         weighted = jacobian * weights
-        normal = weighted @ jacobian.T + 1e-6 * np.eye(len(jacobian))
-        return np.linalg.solve(normal, weighted @ offsets_px)
+        _, solution = cv2.solve(weighted @ jacobian.T + ridge, weighted @ offsets_px[:, None])
+        return solution[:, 0]
 
-    residuals = np.abs(offsets_px - solve(usable) @ jacobian)
+    residuals = np.abs(offsets_px - solve(seen) @ jacobian)
     scale_px = max(4 * _median(residuals), 0.3)
-    return solve(usable / (1 + (residuals / scale_px) ** 2))
+    return solve(seen / (1 + (residuals / scale_px) ** 2))
 
 
-def _patch_around(grey: np.ndarray, corners_px: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The marker's surroundings as floats, which interpolate without rounding, and their origin."""
-    margin = 3 * _LONGEST_REACH_PX
-    left, top = np.maximum(corners_px.min(axis=0) - margin, 0).astype(int)
-    right, bottom = (corners_px.max(axis=0) + margin).astype(int)
-    return grey[top:bottom, left:right].astype(np.float32), np.array([left, top])
+def grey_around(
+    image: np.ndarray, corners_px: np.ndarray, margin_px: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The part of an RGB or grey image around some corners, in grey, and where its origin is."""
+    xs, ys = corners_px.T.tolist()
+    left, top = int(max(min(xs) - margin_px, 0)), int(max(min(ys) - margin_px, 0))
+    window = image[top : int(max(ys) + margin_px), left : int(max(xs) + margin_px)]
+    return as_grey(window), np.array([left, top])
+
+
+def as_grey(image: np.ndarray) -> np.ndarray:
+    return image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
+
+
+def _inside(image: np.ndarray, corners_px: np.ndarray) -> bool:
+    height, width = image.shape[:2]
+    return all(1 <= x <= width - 2 and 1 <= y <= height - 2 for x, y in corners_px.tolist())
 
 
 def _homography(corners_px: np.ndarray) -> np.ndarray:

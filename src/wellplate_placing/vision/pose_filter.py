@@ -169,9 +169,10 @@ def _standard_error(samples: np.ndarray) -> float:
 
 def _noise_between_frames(track: np.ndarray) -> np.ndarray:
     """Each column's standard deviation, unaffected by a jump or by steady motion."""
-    steps = np.diff(track, axis=0)
+    lag = len(track) // 4  # neighbouring frames share flicker and vibration, and would hide them
+    steps = track[lag:] - track[:-lag]
     sigma = 1.4826 * np.median(np.abs(steps - np.median(steps, axis=0)), axis=0) / math.sqrt(2)
-    return sigma * (1 + 6 / len(steps))  # a short track may be quiet by luck
+    return sigma * (1 + 8 / len(steps))  # a short track may be quiet by luck
 
 
 def _jumped(track: np.ndarray, noise: np.ndarray, least_move: np.ndarray) -> bool:
@@ -184,8 +185,6 @@ def _jumped(track: np.ndarray, noise: np.ndarray, least_move: np.ndarray) -> boo
 def _crept(track: np.ndarray, noise: np.ndarray, least_move: np.ndarray) -> bool:
     """Whether the two halves of the track differ by more than their own scatter explains."""
     half = len(track) // 2
-    earlier, later = track[:half], track[-half:]
-    centres = np.median(earlier, axis=0), np.median(later, axis=0)
+    shift = np.abs(np.median(track[-half:], axis=0) - np.median(track[:half], axis=0))
     sigma = noise * math.sqrt(math.pi / half)  # of the difference between two medians
-    shift = np.abs(centres[1] - centres[0])
-    return bool((shift > np.maximum(_MOVE_SIGMAS * sigma, least_move)).any())
+    return bool((shift > np.max([_MOVE_SIGMAS * sigma, 2 * noise, least_move], axis=0)).any())
