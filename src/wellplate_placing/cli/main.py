@@ -7,7 +7,18 @@ import sys
 from typing import NoReturn, Sequence
 
 from wellplate_placing import __version__
+from wellplate_placing.cli import (
+    bench_markers,
+    bench_tactile,
+    calibrate_tactile,
+    markers,
+    tactile,
+)
 from wellplate_placing.model.errors import InputError
+
+_COMMANDS = (markers, tactile)
+_BENCHMARKS = (bench_markers, bench_tactile)
+_CALIBRATIONS = (calibrate_tactile,)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -16,14 +27,19 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    import importlib.util
-
     parser = _Parser(prog="wellplate", description="Tools for placing well plates by feel.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in ("tactile", "markers"):
-        if importlib.util.find_spec(f"wellplate_placing.cli.{name}"):
-            importlib.import_module(f"wellplate_placing.cli.{name}").register(commands)
+    for command in _COMMANDS:
+        command.register(commands)
+    for name, summary, members in (
+        ("bench", "measure how well a part works", _BENCHMARKS),
+        ("calibrate", "measure a part of the cell", _CALIBRATIONS),
+    ):
+        group = commands.add_parser(name, help=summary)
+        kinds = group.add_subparsers(title="kinds", metavar="KIND", required=True)
+        for member in members:
+            member.register(kinds)
     return parser
 
 

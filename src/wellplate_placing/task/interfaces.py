@@ -1,0 +1,91 @@
+"""What the state machine needs of the cell.
+
+Nothing here blocks. An operation that takes time is a generator, which yields until it is done
+and raises TransferError if it cannot be.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Callable, Generator, Mapping, Protocol, Sequence, TypeVar
+
+import numpy as np
+
+from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.signals import GripperState, Phase
+
+T = TypeVar("T")
+Steps = Generator[None, None, T]
+Clock = Callable[[], float]
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    name: str
+    pose: Pose  # of its centre
+    size: np.ndarray
+
+
+@dataclass(frozen=True)
+class Scene:
+    obstacles: Sequence[Box]
+    held: Box | None = None  # in the grip frame
+
+
+class FreeMotion(Protocol):
+    """Moves the grip frame without touching anything."""
+
+    def pose(self) -> Steps[Pose]: ...
+
+    def can_reach(self, goal: Pose) -> bool: ...
+
+    def travel(self, goal: Pose, scene: Scene) -> Steps[None]:
+        """By any path that tilts the grip no more than its two ends do."""
+
+    def straight(self, goal: Pose, scene: Scene) -> Steps[None]:
+        """In a line, slowly."""
+
+    def stop(self) -> Steps[None]:
+        """Brings the arm to rest from whatever it was doing, and holds it there."""
+
+
+class Gripper(Protocol):
+    def state(self) -> Steps[GripperState]: ...
+
+    def move(self, width: float, force: float) -> Steps[GripperState]: ...
+
+
+class Eyes(Protocol):
+    def locate(self, needed: Sequence[str]) -> Steps[Mapping[str, Pose]]:
+        """Fresh poses of the needed holders, and of any others in view."""
+
+
+class Touch(Protocol):
+    def tare(self, loaded: bool) -> Steps[None]:
+        """Zeroes force and touch, with the arm at rest and the hand or the plate hanging free."""
+
+    def feel_plate(self) -> Steps[None]:
+        """Waits until both gels show the plate's edge."""
+
+    def slide_in(
+        self, pocket: Pose, holder: str, labware: str, report: Callable[[Phase], None]
+    ) -> Steps[None]: ...
+
+    def stop(self) -> None: ...
+
+
+def wait_until(
+    condition: Callable[[], object], clock: Clock, timeout: float, cause: Cause, message: str
+) -> Steps[None]:
+    deadline = clock() + timeout
+    while not condition():
+        if clock() > deadline:
+            raise TransferError(cause, message)
+        yield
+
+
+def pause(clock: Clock, seconds: float) -> Steps[None]:
+    until = clock() + seconds
+    while clock() < until:
+        yield
