@@ -10,13 +10,15 @@ import numpy as np
 
 from wellplate_placing.tactile.contrast import HEIGHT, WIDTH
 from wellplate_placing.tactile.depth import SurfaceReader
-from wellplate_placing.tactile.fold_fit import Fold, fit_fold, prominence
-from wellplate_placing.tactile.lines import find_folds, longest_lines
+from wellplate_placing.tactile.fold_fit import Fold, fit_fold
+from wellplate_placing.tactile.lines import find_line
 from wellplate_placing.tactile.network import SlopeNetwork
 
-_SHORTEST_PX = 55
+_SHORTEST_PX = 50
 _FAINTEST_BEND = 0.09
-_MOST_BOW = 0.35
+_MOST_SCATTER_PX = 1.7
+_MOST_BOW = 0.3
+_MOST_ROUNDNESS = 0.15
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,8 @@ class EdgeDetector:
         surface = self._reader.read(image)
         if surface is None:
             return None
-        lines = longest_lines(find_folds(surface.depth_px))
-        if not lines:
-            return None
-        fold = fit_fold(surface, max(lines, key=lambda line: prominence(surface, line)))
+        line = find_line(surface.depth_px)
+        fold = None if line is None else fit_fold(surface, line)
         if fold is None:
             return None
         scale = np.array([image.shape[1] / WIDTH, image.shape[0] / HEIGHT])
@@ -54,7 +54,13 @@ class EdgeDetector:
 
 
 def _is_reliable(fold: Fold) -> bool:
-    return fold.length >= _SHORTEST_PX and fold.bend >= _FAINTEST_BEND and fold.bow <= _MOST_BOW
+    return (
+        fold.length >= _SHORTEST_PX
+        and fold.bend >= _FAINTEST_BEND
+        and fold.scatter <= _MOST_SCATTER_PX
+        and fold.bow <= _MOST_BOW
+        and fold.roundness <= _MOST_ROUNDNESS
+    )
 
 
 def draw_edge(image: np.ndarray, edge: Edge | None) -> np.ndarray:

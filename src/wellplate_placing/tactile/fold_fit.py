@@ -9,13 +9,13 @@ import cv2
 import numpy as np
 
 from wellplate_placing.tactile.depth import Surface
-from wellplate_placing.tactile.lines import Line
+from wellplate_placing.tactile.lines import ALONG, Line
 
-_ALONG = np.arange(-100.0, 101.0)  # covers the image's diagonal
-_HALF_WIDTH = 12
-_SEARCH = 5
-_SIGMA = 1.5
-_ALONG_SIGMA = 2.0
+_ACROSS = np.arange(-10, 11, dtype=np.float32)[:, None]
+_SEARCH_PX = (6, 4)  # about the Hough line, then about the first fit
+_SMOOTHING_ACROSS_PX, _SMOOTHING_ALONG_PX = 1.5, 1.5
+_FLAT_CURVATURE = 0.004
+_FEWEST_COLUMNS = 10
 
 
 @dataclass(frozen=True)
@@ -26,90 +26,109 @@ class Fold:
     start: float  # along the line
     end: float
     bend: float  # the typical change of slope across the fold
-    scatter: float  # of the fold about the line
     bow: float  # radians through which the fold turns from one end to the other
+    roundness: float  # curvature along the fold over that across it: 0 on an edge, 1 on a ball
+    scatter: float  # RMS, of the fold about the line
 
     @property
     def length(self) -> float:
         return self.end - self.start
 
 
-def prominence(surface: Surface, line: Line) -> float:
-    """A quick score to choose between lines. The root favours a long fold over a deep one."""
-    curvature, _ = _strip(surface, line)
-    near = curvature[_HALF_WIDTH - 1 : _HALF_WIDTH + 2].max(axis=0)
-    return float(np.sum(np.sign(near) * np.sqrt(np.abs(near))))
+@dataclass(frozen=True, eq=False)
+class _Strip:
+    """The gel around a line, turned so that the line is the middle row."""
+
+    curvature: np.ndarray  # across the line; 0 outside the image
+    clear: np.ndarray  # 1 far from any dot
+    slope_along: np.ndarray  # on the line itself
 
 
 def fit_fold(surface: Surface, line: Line) -> Fold | None:
-    for search in (_SEARCH, 3):
-        curvature, clear = _strip(surface, line)
-        offsets, heights = _peaks(curvature, search)
-        span = _span(heights)
-        if span.stop - span.start < 10:
+    """Finds the fold's place in each column of a strip, and fits a line through those places."""
+    strip = _cut_strip(surface, line)
+    across = slope = 0.0
+    for search in _SEARCH_PX:
+        near = np.abs(_ACROSS - (across + slope * ALONG)) <= search
+        curvature = strip.curvature * near
+        heights = curvature.max(axis=0)
+        span = _strong_span(heights)
+        along, heights = ALONG[span], heights[span]
+        if len(along) < _FEWEST_COLUMNS:
             return None
-        rows = np.rint(offsets).astype(int) + _HALF_WIDTH
-        seen = clear[rows, np.arange(len(rows))]
-        along, offsets, heights = _ALONG[span], offsets[span], heights[span]
-        weights = np.clip(heights / np.median(heights), 1e-3, 1) ** 2 * (seen[span] ** 4 + 0.01)
-        (across, slope), robust = _robust_line(along, offsets, weights)
-        line = line.moved(across, slope)
+        # The centroid of the peak's upper half suits a round rim as well as a sharp corner.
+        peak = np.maximum(curvature[:, span] - heights / 2, 0) + np.float32(1e-9)
+        peak /= peak.sum(axis=0)
+        offsets = (peak * _ACROSS).sum(axis=0)
+        clear = (peak * strip.clear[:, span]).sum(axis=0)
+        typical = np.sort(heights)[len(heights) // 2]
+        seen = clear**4 + 0.01
+        weights = seen * (np.minimum(heights / typical, 1) ** 2 + 1e-6)
+        across, slope = _robust_line(along, offsets, weights)
+
     residuals = offsets - across - slope * along
-    scatter = math.sqrt(np.average(residuals**2, weights=weights))
-    bow = 2 * abs(np.polyfit(along, residuals, 2, w=np.sqrt(weights))[0]) * len(along)
-    bend = float(np.median(heights)) * _SIGMA * math.sqrt(math.tau)
-    return Fold(line, float(along[0]), float(along[-1]), bend, scatter, float(bow))
-
-
-def _strip(surface: Surface, line: Line) -> tuple[np.ndarray, np.ndarray]:
-    """Curvature across the line and freedom from dots, in a strip with the line as middle row."""
-    cosine, sine = math.cos(line.angle), math.sin(line.angle)
-    x, y = line.point(_ALONG[0], -_HALF_WIDTH)
-    to_image = np.array([[cosine, -sine, x], [sine, cosine, y]])
-    size = (len(_ALONG), 2 * _HALF_WIDTH + 1)
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-
-    def cut(image: np.ndarray, border: int = cv2.BORDER_CONSTANT) -> np.ndarray:
-        return cv2.warpAffine(image, to_image, size, flags=flags, borderMode=border)
-
-    slopes = cut(surface.slopes, cv2.BORDER_REPLICATE)
-    slope = cv2.GaussianBlur(
-        cosine * slopes[..., 1] - sine * slopes[..., 0], (0, 0), _ALONG_SIGMA, sigmaY=_SIGMA
+    _, sag = _weighted_line((along - along.mean()) ** 2, residuals, weights)
+    _, curvature_along = _weighted_line(along, -strip.slope_along[span], weights)
+    # Only bare gel on the line itself counts, or the fringes of a row of dots would make a fold.
+    rows = np.rint(np.clip(across + slope * along, _ACROSS[0], _ACROSS[-1]) - _ACROSS[0])
+    on_line = rows.astype(int), np.arange(span.start, span.stop)
+    sharpness = float(
+        np.average(strip.curvature[on_line], weights=strip.clear[on_line] ** 2 + 0.01)
     )
-    curvature = cv2.Sobel(slope, cv2.CV_32F, 0, 1, ksize=1, scale=-0.5)
-    clear = cv2.GaussianBlur(cut(surface.visible), (0, 0), _SIGMA)
-    return curvature * cut(np.ones_like(surface.visible)), clear
+    return Fold(
+        line.moved(across, slope),
+        start=float(along[0]),
+        end=float(along[-1]),
+        bend=sharpness * _SMOOTHING_ACROSS_PX * math.sqrt(math.tau),
+        bow=2 * abs(sag) * len(along),
+        roundness=curvature_along / max(sharpness, _FLAT_CURVATURE),
+        scatter=math.sqrt(np.average(residuals**2, weights=weights)),
+    )
 
 
-def _peaks(curvature: np.ndarray, search: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's highest curvature and its offset from the line, by a parabola."""
-    first = _HALF_WIDTH - search
-    rows = curvature[first : _HALF_WIDTH + search + 1].argmax(axis=0) + first
-    columns = np.arange(len(rows))
-    before, peak, after = (curvature[rows + step, columns] for step in (-1, 0, 1))
-    shift = (after - before) / np.maximum(2 * (2 * peak - before - after), 1e-9)
-    return rows - _HALF_WIDTH + np.clip(shift, -0.5, 0.5), peak
+def _cut_strip(surface: Surface, line: Line) -> _Strip:
+    cosine, sine = math.cos(line.angle), math.sin(line.angle)
+    x, y = line.point(float(ALONG[0]), float(_ACROSS[0, 0]))
+    to_image = np.array([[cosine, -sine, x], [sine, cosine, y]])
+    # The last layer marks the image, less the rim in which the lights' glare varies.
+    in_view = np.zeros_like(surface.visible)
+    in_view[2:-2, 2:-2] = 1
+    layers = cv2.warpAffine(
+        cv2.merge([*cv2.split(surface.slopes), surface.visible, in_view]),
+        to_image,
+        (len(ALONG), len(_ACROSS)),
+        flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+        borderMode=cv2.BORDER_REPLICATE,
+    )
+    layers = cv2.GaussianBlur(layers, (9, 9), _SMOOTHING_ALONG_PX, sigmaY=_SMOOTHING_ACROSS_PX)
+    slope_x, slope_y, clear, in_view = cv2.split(layers)
+    curvature = cv2.Sobel(cosine * slope_y - sine * slope_x, cv2.CV_32F, 0, 1, ksize=1, scale=-0.5)
+    middle = len(_ACROSS) // 2
+    slope_along = cosine * slope_x[middle] + sine * slope_y[middle]
+    return _Strip(curvature * (in_view > 0.5), clear, slope_along)
 
 
-def _span(heights: np.ndarray) -> slice:
-    """The stretch over which the fold is strong, bridging the gaps that dots leave."""
-    threshold = max(0.3 * np.sort(heights)[-15], 0.004)
-    total = np.concatenate([[0], np.cumsum(np.clip(heights / threshold - 1, -1, 1))])
+def _strong_span(heights: np.ndarray) -> slice:
+    """The stretch in which strong columns most outnumber weak ones, so dots do not break it."""
+    threshold = max(0.3 * np.sort(heights)[-15], _FLAT_CURVATURE)
+    total = np.concatenate([[0], np.cumsum(np.minimum(heights / threshold - 1, 1))])
     stop = int((total - np.minimum.accumulate(total)).argmax())
     return slice(int(total[: stop + 1].argmin()), stop)
 
 
-def _robust_line(
-    x: np.ndarray, y: np.ndarray, prior: np.ndarray
-) -> tuple[tuple[float, float], np.ndarray]:
+def _robust_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """Intercept and slope, by least squares reweighted with Cauchy's function."""
-    weights = prior
-    for _ in range(4):
-        share = weights / weights.sum()
-        mean_x, mean_y = share @ x, share @ y
-        lever = share * (x - mean_x)
-        slope = lever @ y / (lever @ x)
-        residuals = y - mean_y - slope * (x - mean_x)
-        scale = 2 * (share @ np.abs(residuals)) + 0.05
-        weights = prior / (1 + (residuals / scale) ** 2)
-    return (float(mean_y - slope * mean_x), float(slope)), weights
+    intercept, slope = _weighted_line(x, y, weights)
+    for _ in range(2):
+        residuals = np.abs(y - intercept - slope * x)
+        scale = 2 * (weights @ residuals) / weights.sum() + 0.05
+        intercept, slope = _weighted_line(x, y, weights / (1 + (residuals / scale) ** 2))
+    return intercept, slope
+
+
+def _weighted_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    share = weights / weights.sum()
+    mean_x = share @ x
+    lever = share * (x - mean_x)
+    slope = lever @ y / (lever @ (x - mean_x))
+    return float(share @ y - slope * mean_x), float(slope)

@@ -13,11 +13,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+ALONG = np.arange(-100, 101, dtype=np.float32)  # steps along a line, enough for the diagonal
+
 _SMOOTHING_PX = 1.8
 _CANNY_CURVATURES = (0.006, 0.012)  # per pixel; low and high threshold
 _TO_INTEGER = 10_000
 _FEWEST_VOTES = 16
-_CANDIDATES = 3
+_CANDIDATES = 4
 
 
 @dataclass(frozen=True)
@@ -36,24 +38,32 @@ class Line:
         return Line(*self.point(0, across), self.angle + math.atan(slope))
 
 
-def find_folds(depth_px: np.ndarray) -> np.ndarray:
-    """Marks with 255 the thin lines on which the gel bends round something, one way only."""
-    smooth = cv2.GaussianBlur(depth_px, (0, 0), _SMOOTHING_PX, borderType=cv2.BORDER_REFLECT)
+def find_line(depth_px: np.ndarray) -> Line | None:
+    """Of the longest few lines, the one most folded. It is anchored near the image's centre."""
+    strength, direction = _folds(depth_px)
+    across_x, across_y = cv2.polarToCart(strength * _TO_INTEGER, direction)
+    low, high = (_TO_INTEGER * curvature for curvature in _CANNY_CURVATURES)
+    marks = cv2.Canny(across_x.astype("i2"), across_y.astype("i2"), low, high, L2gradient=True)
+    return max(
+        _longest_lines(marks), key=lambda line: _support(line, strength, direction), default=None
+    )
+
+
+def _folds(depth_px: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How much more the gel curves round something one way than the other, and which way."""
+    smooth = cv2.GaussianBlur(depth_px, (11, 11), _SMOOTHING_PX, borderType=cv2.BORDER_REFLECT)
     xx = cv2.Sobel(smooth, cv2.CV_32F, 2, 0, scale=0.25)
     yy = cv2.Sobel(smooth, cv2.CV_32F, 0, 2, scale=0.25)
     xy = cv2.Sobel(smooth, cv2.CV_32F, 1, 1, scale=0.25)
     # The Hessian's eigenvalues a <= b differ by `spread`. This is -a - |b|: 0 on a ball or a dot.
     spread, double_angle = cv2.cartToPolar(yy - xx, -2 * xy)
-    fold = np.clip(np.minimum(spread, -(xx + yy)), 0, 1)
+    strength = np.maximum(np.minimum(spread, -(xx + yy)), 0)
     # A slope that runs into the border is mirrored by the blur, and would look like a fold.
-    fold[:3] = fold[-3:] = fold[:, :3] = fold[:, -3:] = 0
-    across_x, across_y = cv2.polarToCart(fold * _TO_INTEGER, double_angle / 2)
-    low, high = (_TO_INTEGER * curvature for curvature in _CANNY_CURVATURES)
-    return cv2.Canny(across_x.astype("i2"), across_y.astype("i2"), low, high, L2gradient=True)
+    strength[:3] = strength[-3:] = strength[:, :3] = strength[:, -3:] = 0
+    return strength, double_angle / 2
 
 
-def longest_lines(marks: np.ndarray) -> list[Line]:
-    """The few distinct lines through the most marked pixels, each anchored near the centre."""
+def _longest_lines(marks: np.ndarray) -> list[Line]:
     found = cv2.HoughLines(marks, 2, math.radians(1.5), _FEWEST_VOTES)
     if found is None:
         return []
@@ -67,6 +77,14 @@ def longest_lines(marks: np.ndarray) -> list[Line]:
             if len(lines) == _CANDIDATES:
                 break
     return lines
+
+
+def _support(line: Line, strength: np.ndarray, direction: np.ndarray) -> float:
+    """The sum of the folds that run along the line. A row of dots is long, but faint."""
+    x = (line.x + 0.5 + ALONG * math.cos(line.angle)).astype(int)
+    y = (line.y + 0.5 + ALONG * math.sin(line.angle)).astype(int)
+    pixels = np.ravel_multi_index((y, x), strength.shape, mode="clip")  # the border is all 0
+    return float(strength.take(pixels) @ np.sin(direction.take(pixels) - line.angle) ** 2)
 
 
 def _alike(one: Line, other: Line) -> bool:
