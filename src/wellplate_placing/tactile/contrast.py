@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from wellplate_placing.model.errors import InputError
+from wellplate_placing.tactile.exposure import CLIPPED_GREY, fit_exposure
 
 WIDTH, HEIGHT = 160, 120
 MM_PER_PX = 2 * 0.0634  # the vendor's figure for 320 x 240
@@ -18,7 +19,6 @@ MM_PER_PX = 2 * 0.0634  # the vendor's figure for 320 x 240
 _DOT_DARKNESS = 0.8  # a dot is below this share of the bare gel's brightness in every channel
 _WIDEST_DOT_PX = 17
 _DARKEST_GREY = 25
-_GAIN_RANGE = (0.55, 1.8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,7 @@ class BareGel:
         small = shrink(background)
         if is_dark(small):
             raise InputError("background: too dark to show a lit gel")
-        # Every Mini is bluer than it is red, and the vendor's own node names no channel order.
-        self._is_bgr = small[..., 0].mean() > small[..., 2].mean()
+        self._is_bgr = _is_bgr(small)
         small = self._as_rgb(small)
         peak = _brightest_channel(small)
         dots = peak < _DOT_DARKNESS * _close_dots(peak)
@@ -44,29 +43,26 @@ class BareGel:
         grey = cv2.GaussianBlur(self.colour.mean(axis=2), (0, 0), 4) + 20
         self.brightness = cv2.merge([grey] * 3)
         self._dot_threshold = _DOT_DARKNESS * self.colour + 0.04 * self.brightness
+        self._samples = _sample(self.colour)
 
     def compare(self, image: np.ndarray) -> Contrast | None:
         """None for a frame whose exposure is too far off to be corrected."""
         small = self._as_rgb(shrink(image))
-        gain = self._gain(small)
-        if gain.min() < _GAIN_RANGE[0] or gain.max() > _GAIN_RANGE[1]:
+        exposure = fit_exposure(_sample(small), self._samples)
+        if exposure is None:
             return None
-        small = cv2.transform(small, np.diag(1 / gain))
+        gain, offset = exposure
+        corrected = cv2.transform(small, np.column_stack([np.diag(1 / gain), -offset / gain]))
+        # A channel at the end of its range says only that the gel is at least that bright.
+        corrected = np.where(small >= CLIPPED_GREY, np.maximum(corrected, self.colour), corrected)
         # A slope darkens some channels and brightens others; only a dot darkens all three.
-        dots = _brightest_channel(small - self._dot_threshold) < 0
+        dots = _brightest_channel(corrected - self._dot_threshold) < 0
         visible = _outside(dots, margin_px=2)
-        return Contrast(_fill((small - self.colour) / self.brightness, visible, 2.5), visible)
+        change = (corrected - self.colour) / self.brightness
+        return Contrast(_fill(change, visible, sigma_px=2.5), visible)
 
     def _as_rgb(self, small: np.ndarray) -> np.ndarray:
         return (cv2.cvtColor(small, cv2.COLOR_BGR2RGB) if self._is_bgr else small).astype("f4")
-
-    def _gain(self, small: np.ndarray) -> np.ndarray:
-        """Each channel's exposure against the background's: most of the gel is flat."""
-        ratios = (small[2::5, 2::5] / self.colour[2::5, 2::5]).reshape(-1, 3)
-        overall = ratios.sum(axis=1)
-        not_dots = overall >= _DOT_DARKNESS * np.sort(overall)[len(overall) // 2]
-        ratios = np.sort(ratios[not_dots], axis=0)
-        return ratios[len(ratios) // 2]
 
 
 def shrink(image: np.ndarray) -> np.ndarray:
@@ -88,6 +84,19 @@ def position_grid(width: int = WIDTH, height: int = HEIGHT) -> np.ndarray:
     """Each pixel's x and y, from -1 to 1 across the image, as height x width x 2."""
     x, y = ((2 * np.arange(count) + 1) / count - 1 for count in (width, height))
     return np.dstack(np.meshgrid(x, y)).astype(np.float32)
+
+
+def _is_bgr(small: np.ndarray) -> bool:
+    """The vendor's node names no channel order, but a Mini is red below and blue above.
+
+    That follows from where its lights sit, so it holds under any white balance.
+    """
+    top, bottom = (half.mean(axis=(0, 1)) for half in np.split(small, 2))
+    return bool(bottom[0] * top[2] < bottom[2] * top[0])
+
+
+def _sample(small: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(small[2::5, 2::5].reshape(-1, 3).T)
 
 
 def _brightest_channel(image: np.ndarray) -> np.ndarray:

@@ -9,8 +9,18 @@ import cv2
 import numpy as np
 import torch
 
-from wellplate_placing.tactile.contrast import MM_PER_PX, BareGel, Contrast, position_grid
+from wellplate_placing.tactile.contrast import (
+    HEIGHT,
+    MM_PER_PX,
+    WIDTH,
+    BareGel,
+    Contrast,
+    position_grid,
+)
 from wellplate_placing.tactile.network import SlopeNetwork
+
+# 1, except in the image's rim, where the lights' glare varies.
+IN_VIEW = np.pad(np.ones((HEIGHT - 4, WIDTH - 4), np.float32), 2)
 
 _POSITIONS = position_grid()
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from wellplate_placing.tactile.alignment import align
 from wellplate_placing.tactile.contrast import HEIGHT, WIDTH
 from wellplate_placing.tactile.depth import SurfaceReader
 from wellplate_placing.tactile.fold_fit import Fold, fit_fold
@@ -18,6 +19,7 @@ _SHORTEST_PX = 50
 _FAINTEST_BEND = 0.09
 _MOST_SCATTER_PX = 1.7
 _MOST_BOW = 0.3
+_TIGHTEST_RADIUS_PX = 300  # 38 mm: the outline of a fingertip has about half of that
 _MOST_ROUNDNESS = 0.15
 
 
@@ -47,6 +49,7 @@ class EdgeDetector:
         fold = None if line is None else fit_fold(surface, line)
         if fold is None:
             return None
+        fold = align(surface, fold)
         scale = np.array([image.shape[1] / WIDTH, image.shape[0] / HEIGHT])
         ends = (np.array([fold.line.point(fold.start), fold.line.point(fold.end)]) + 0.5) * scale
         (x1, y1), (x2, y2) = sorted((ends - 0.5).tolist())
@@ -58,7 +61,7 @@ def _is_reliable(fold: Fold) -> bool:
         fold.length >= _SHORTEST_PX
         and fold.bend >= _FAINTEST_BEND
         and fold.scatter <= _MOST_SCATTER_PX
-        and fold.bow <= _MOST_BOW
+        and fold.bow <= min(_MOST_BOW, fold.length / _TIGHTEST_RADIUS_PX)
         and fold.roundness <= _MOST_ROUNDNESS
     )
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from wellplate_placing.tactile.depth import Surface
+from wellplate_placing.tactile.depth import IN_VIEW, Surface
 from wellplate_placing.tactile.lines import ALONG, Line
 
 _ACROSS = np.arange(-10, 11, dtype=np.float32)[:, None]
@@ -87,24 +87,12 @@ def fit_fold(surface: Surface, line: Line) -> Fold | None:
 
 
 def _cut_strip(surface: Surface, line: Line) -> _Strip:
-    cosine, sine = math.cos(line.angle), math.sin(line.angle)
-    x, y = line.point(float(ALONG[0]), float(_ACROSS[0, 0]))
-    to_image = np.array([[cosine, -sine, x], [sine, cosine, y]])
-    # The last layer marks the image, less the rim in which the lights' glare varies.
-    in_view = np.zeros_like(surface.visible)
-    in_view[2:-2, 2:-2] = 1
-    layers = cv2.warpAffine(
-        cv2.merge([*cv2.split(surface.slopes), surface.visible, in_view]),
-        to_image,
-        (len(ALONG), len(_ACROSS)),
-        flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
-        borderMode=cv2.BORDER_REPLICATE,
-    )
+    layers = line.strip([surface.slopes, surface.visible, IN_VIEW], ALONG, _ACROSS[:, 0])
     layers = cv2.GaussianBlur(layers, (9, 9), _SMOOTHING_ALONG_PX, sigmaY=_SMOOTHING_ACROSS_PX)
     slope_x, slope_y, clear, in_view = cv2.split(layers)
-    curvature = cv2.Sobel(cosine * slope_y - sine * slope_x, cv2.CV_32F, 0, 1, ksize=1, scale=-0.5)
+    curvature = cv2.Sobel(line.across_part(slope_x, slope_y), cv2.CV_32F, 0, 1, ksize=1, scale=-0.5)
     middle = len(_ACROSS) // 2
-    slope_along = cosine * slope_x[middle] + sine * slope_y[middle]
+    slope_along = line.along_part(slope_x[middle], slope_y[middle])
     return _Strip(curvature * (in_view > 0.5), clear, slope_along)
 
 

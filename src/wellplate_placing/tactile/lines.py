@@ -37,6 +37,27 @@ class Line:
     def moved(self, across: float, slope: float) -> Line:
         return Line(*self.point(0, across), self.angle + math.atan(slope))
 
+    def slid(self, along: float) -> Line:
+        return Line(*self.point(along), self.angle)
+
+    def strip(self, layers: list[np.ndarray], along: np.ndarray, across: np.ndarray) -> np.ndarray:
+        """The images around the line, turned so that it is level. Both ranges have unit steps."""
+        cosine, sine = math.cos(self.angle), math.sin(self.angle)
+        x, y = self.point(float(along[0]), float(across[0]))
+        return cv2.warpAffine(
+            cv2.merge(layers),
+            np.array([[cosine, -sine, x], [sine, cosine, y]]),
+            (len(along), len(across)),
+            flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+            borderMode=cv2.BORDER_REPLICATE,
+        )
+
+    def along_part(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return math.cos(self.angle) * x + math.sin(self.angle) * y
+
+    def across_part(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return math.cos(self.angle) * y - math.sin(self.angle) * x
+
 
 def find_line(depth_px: np.ndarray) -> Line | None:
     """Of the longest few lines, the one most folded. It is anchored near the image's centre."""
