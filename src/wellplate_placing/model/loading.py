@@ -15,7 +15,7 @@ from wellplate_placing.model.schema import pydantic
 from wellplate_placing.model.settings import Settings, SimSettings
 
 FORMAT_VERSION = 1
-_SHIPPED = ("cell", "holders", "labware", "placing", "controllers", "sim")
+_SHIPPED = ("cell", "devices", "holders", "labware", "placing", "controllers", "sim")
 
 
 @dataclass(frozen=True)

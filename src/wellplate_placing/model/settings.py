@@ -5,6 +5,7 @@ from typing import Dict, Literal, Optional
 
 import numpy as np
 
+from wellplate_placing.model.devices import Devices
 from wellplate_placing.model.errors import suggest
 from wellplate_placing.model.labware import Holder, Labware
 from wellplate_placing.model.pose import Pose
@@ -13,21 +14,25 @@ from wellplate_placing.model.schema import MM, Section, Triple, pydantic, within
 METHODS = ("default", "published", "simple")
 
 
-class Placement(Section):
-    """A pose in the robot's base frame."""
+class Offset(Section):
+    """A pose in the frame of some link."""
 
     position_mm: Triple
     rpy_deg: Triple = (0.0, 0.0, 0.0)
+
+    @property
+    def pose(self) -> Pose:
+        return Pose.from_rpy(np.array(self.position_mm) * MM, *map(math.radians, self.rpy_deg))
+
+
+class Placement(Offset):
+    """A pose in the robot's base frame."""
 
     @pydantic.validator("position_mm")
     def _in_millimetres(cls, position: Triple) -> Triple:
         if np.linalg.norm(position) < 50:
             raise ValueError("lies inside the robot's base; is it in metres?")
         return position
-
-    @property
-    def pose(self) -> Pose:
-        return Pose.from_rpy(np.array(self.position_mm) * MM, *map(math.radians, self.rpy_deg))
 
 
 class Obstacle(Placement):
@@ -140,6 +145,8 @@ class Settings(Section):
     default_labware: str
     cell: Cell
     camera: Camera
+    wrist_camera: Optional[Offset]
+    devices: Devices
     tool: Tool
     gripper: Gripper
     fingers: Fingers
