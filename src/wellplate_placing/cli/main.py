@@ -9,16 +9,21 @@ from typing import NoReturn, Sequence
 from wellplate_placing import __version__
 from wellplate_placing.cli import (
     bench_markers,
+    bench_placing,
     bench_tactile,
+    calibrate_handeye,
+    calibrate_payload,
+    calibrate_pocket,
     calibrate_tactile,
+    check,
     markers,
     tactile,
 )
 from wellplate_placing.model.errors import InputError
 
-_COMMANDS = (markers, tactile)
-_BENCHMARKS = (bench_markers, bench_tactile)
-_CALIBRATIONS = (calibrate_tactile,)
+_COMMANDS = (check, markers, tactile)
+_BENCHMARKS = (bench_placing, bench_markers, bench_tactile)
+_CALIBRATIONS = (calibrate_payload, calibrate_handeye, calibrate_pocket, calibrate_tactile)
 
 
 class _Parser(argparse.ArgumentParser):

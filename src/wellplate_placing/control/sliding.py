@@ -75,6 +75,20 @@ class GrooveSliding:
             self._feel.update(arm, in_hand)
         return next(self._commands, None)
 
+    @property
+    def corner_to_groove(self) -> np.ndarray:
+        """The regressions follow the centre of the corner's arc, one radius from the groove."""
+        return self.groove.normal * self._labware.corner_radius_mm * MM
+
+    @property
+    def contact_point(self) -> np.ndarray:
+        """Where the plate touches the groove, in the base frame."""
+        return self._feel.plate.apply(self._corner) + self.corner_to_groove
+
+    @property
+    def _corner(self) -> np.ndarray:
+        return self.contact.point if self.contact else self._labware.leading_corner
+
     def _place(self) -> Commands:
         self._unloaded = self._feel.grip_T_plate
         for phase, commands, cause in (
@@ -213,13 +227,12 @@ class GrooveSliding:
         )
 
     def _press(self, angular: np.ndarray | None = None) -> ForceCommand:
-        corner = self.contact.point if self.contact else self._labware.leading_corner
         return ForceCommand(
             self._feel.time,
             compliant=True,
             force=self._settings.down_force_n * UP - self._push(),
             angular=np.zeros(3) if angular is None else angular,
-            pivot=self._feel.grip_T_plate.apply(corner),
+            pivot=self._feel.grip_T_plate.apply(self._corner),
         )
 
     def _heading(self) -> np.ndarray:

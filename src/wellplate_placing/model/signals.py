@@ -39,6 +39,16 @@ class Phase(str, Enum):
     STOP = "stop"
 
 
+@dataclass(frozen=True)
+class Text:
+    data: str
+
+
+@dataclass(frozen=True)
+class Request:
+    stamp: float
+
+
 @dataclass(frozen=True, eq=False)
 class Image:
     stamp: float
@@ -107,6 +117,7 @@ class MarkerSighting:
 class MarkerSightings:
     stamp: float
     markers: Sequence[MarkerSighting]
+    duplicates: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -118,6 +129,7 @@ class HolderPose:
     frames: int
     settled: bool
     finished: bool
+    moved: bool = False
 
 
 @dataclass(frozen=True)

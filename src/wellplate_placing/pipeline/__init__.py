@@ -1,1 +1,1 @@
-"""The stages that the nodes and benchmarks both run. Private: see `wellplate_placing`."""
+"""The stages that make up the nodes, wired to a bus. Private: see `wellplate_placing`."""

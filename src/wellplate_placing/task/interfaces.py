@@ -11,6 +11,7 @@ from typing import Callable, Generator, Mapping, Protocol, Sequence, TypeVar
 
 import numpy as np
 
+from wellplate_placing.model.bus import Latest
 from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.signals import GripperState, Phase
@@ -18,6 +19,8 @@ from wellplate_placing.model.signals import GripperState, Phase
 T = TypeVar("T")
 Steps = Generator[None, None, T]
 Clock = Callable[[], float]
+
+_PATIENCE_S = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,16 @@ def wait_until(
         if clock() > deadline:
             raise TransferError(cause, message)
         yield
+
+
+def fresh(latest: Latest[T], oldest_s: float, clock: Clock, cause: Cause) -> Steps[T]:
+    """A recent message of a topic, whose driver may be just starting."""
+    deadline = clock() + _PATIENCE_S
+    while (message := latest.within(oldest_s)) is None:
+        if clock() > deadline:
+            raise TransferError(cause, f"nothing recent on {latest.topic.name}; check its driver")
+        yield
+    return message
 
 
 def pause(clock: Clock, seconds: float) -> Steps[None]:

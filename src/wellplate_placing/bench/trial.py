@@ -1,0 +1,116 @@
+"""One transfer in the simulated cell, with every stage of the nodes in this process."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from wellplate_placing.bench.local_bus import LocalBus
+from wellplate_placing.model import urdf
+from wellplate_placing.model.loading import Configuration
+from wellplate_placing.model.signals import Phase
+from wellplate_placing.pipeline.force import ForceLoop
+from wellplate_placing.pipeline.holders import HolderFilter
+from wellplate_placing.pipeline.plate import PlateLocator
+from wellplate_placing.pipeline.sight import FingerTracker, MarkerFinder
+from wellplate_placing.pipeline.sliding import Slider
+from wellplate_placing.pipeline.task import TaskRunner
+from wellplate_placing.sim.cell import SimulatedCell
+from wellplate_placing.sim.scenario import draw_scenario
+from wellplate_placing.task.transfer import Goal, Outcome, Transfer
+
+_START_S = 0.5
+_SETTLE_S = 0.3
+
+
+@dataclass(frozen=True)
+class TrialResult:
+    seed: int
+    seated: bool
+    reported_success: bool
+    dropped: bool
+    error: str  # the robot's cause, or else what the physics shows; empty if all went well
+    message: str
+    holder_shift_mm: float
+    holder_turn_deg: float
+    peak_force_n: float
+    contact_time_s: float | None
+    cycle_time_s: float
+
+
+class Rig:
+    """The simulated cell and the pipeline, on one bus."""
+
+    def __init__(
+        self, configuration: Configuration, seed: int, images: bool, labware: str = ""
+    ) -> None:
+        settings = configuration.robot
+        self.bus = LocalBus()
+        self.cell = SimulatedCell(self.bus, draw_scenario(configuration, seed, labware), images)
+        if images:
+            from wellplate_placing.pipeline.edges import EdgeFinder  # torch takes seconds to load
+
+            MarkerFinder(self.bus, settings)
+            for side in urdf.SIDES:
+                EdgeFinder(self.bus, settings, side)
+            if settings.fingers.tracked:
+                FingerTracker(self.bus, settings)
+        for stage in (HolderFilter, PlateLocator, ForceLoop, Slider):
+            stage(self.bus, settings)
+        self._task = TaskRunner(self.bus, settings)
+        self.phases: list[Phase] = []
+        self.outcome: Outcome | None = None
+        self.wait(_START_S)
+
+    def tick(self) -> None:
+        self.cell.advance()
+        self.bus.step(self.cell.time)
+
+    def wait(self, seconds: float) -> None:
+        until = self.cell.time + seconds
+        while self.cell.time < until:
+            self.tick()
+
+    def start(self, goal: Goal) -> Transfer | None:
+        self.phases, self.outcome = [], None
+        return self._task.start(goal, self.phases.append, self._on_end)
+
+    def finish(self) -> Outcome:
+        while self.outcome is None:
+            self.tick()
+        return self.outcome
+
+    def _on_end(self, outcome: Outcome) -> None:
+        self.outcome = outcome
+
+
+def run_trial(configuration: Configuration, images: bool, labware: str, seed: int) -> TrialResult:
+    """Moves the plate from the first holder to the second."""
+    source, target = list(configuration.robot.holders)[:2]
+    rig = Rig(configuration, seed, images, labware)
+    began = rig.cell.time
+    rig.start(Goal(source, target, labware))
+    outcome = rig.finish()
+    ended = rig.cell.time
+    rig.wait(_SETTLE_S)
+
+    referee = rig.cell.referee
+    seated, record = referee.seated_in() == target, referee.records[target]
+    error = outcome.cause.value if outcome.cause else ""
+    if not error and not seated:
+        error = "dropped" if referee.dropped else "left_on_groove"
+    contact_time = None
+    if record.first_touch_s is not None:
+        let_go = ended if referee.held or referee.released_s is None else referee.released_s
+        contact_time = max(let_go - record.first_touch_s, 0.0)
+    return TrialResult(
+        seed,
+        seated,
+        outcome.cause is None,
+        referee.dropped,
+        error,
+        outcome.message,
+        *referee.moved(target),
+        record.peak_force_n,
+        contact_time,
+        ended - began,
+    )

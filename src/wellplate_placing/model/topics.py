@@ -1,0 +1,47 @@
+"""Every topic of the cell. docs/ros.md describes the public ones."""
+
+from wellplate_placing.model import signals, urdf
+from wellplate_placing.model.bus import Topic
+from wellplate_placing.model.camera import Intrinsics
+from wellplate_placing.model.trajectory import Trajectory
+
+# The drivers', and so also the simulated cell's.
+CAMERA_IMAGE = Topic("camera/color/image_raw", signals.Image, urdf.CAMERA)
+CAMERA_INFO = Topic("camera/color/camera_info", Intrinsics, urdf.CAMERA)
+WRIST_IMAGE = Topic("wrist_camera/color/image_raw", signals.Image, urdf.WRIST_CAMERA)
+WRIST_INFO = Topic("wrist_camera/color/camera_info", Intrinsics, urdf.WRIST_CAMERA)
+GEL_IMAGE = {
+    side: Topic(f"gelsight_{side}/image_raw", signals.Image, f"{side}_gel") for side in urdf.SIDES
+}
+RAW_WRENCH = Topic("leptrino/wrench", signals.Wrench, urdf.FORCE_SENSOR)
+JOINTS = Topic("franka_state_controller/joint_states", signals.Joints)
+TRAJECTORY = Topic("position_joint_trajectory_controller/command", Trajectory)
+TWIST = Topic("twist_controller/command", signals.Twist, urdf.BASE)
+ARM_CONTROLLER = Topic("arm/controller", signals.Text)
+ARM_STATUS = Topic("arm/status", signals.ArmStatus)
+GRIPPER_COMMAND = Topic("gripper/command", signals.GripperCommand)
+GRIPPER_STATE = Topic("gripper/state", signals.GripperState)
+
+# The pipeline's results.
+MARKERS = Topic("wellplate/markers", signals.MarkerSightings, urdf.CAMERA)
+HOLDERS = Topic("wellplate/holders", signals.HolderPoses, urdf.BASE, latched=True)
+GEL_EDGE = {
+    side: Topic(f"wellplate/tactile/{side}/edge", signals.GelEdge, f"{side}_gel")
+    for side in urdf.SIDES
+}
+GEL_PICTURE = {
+    side: Topic(f"wellplate/tactile/{side}/image", signals.Image, f"{side}_gel")
+    for side in urdf.SIDES
+}
+FINGERS = Topic("wellplate/fingers", signals.FingerDisplacement, urdf.GRIP)
+PLATE_POSE = Topic("wellplate/plate_pose", signals.PlatePose, urdf.GRIP)
+WRENCH = Topic("wellplate/wrench", signals.Wrench, urdf.FORCE_SENSOR)
+PHASE = Topic("wellplate/phase", signals.Text, latched=True)
+
+# Between our own nodes; these may change in any release.
+MEASURE = Topic("wellplate/internal/measure", signals.Request)
+TARE = Topic("wellplate/internal/tare", signals.Tare)
+FORCE_COMMAND = Topic("wellplate/internal/force_command", signals.ForceCommand, urdf.BASE)
+FORCE_STATE = Topic("wellplate/internal/force_state", signals.ForceState, urdf.BASE)
+SLIDE_GOAL = Topic("wellplate/internal/slide_goal", signals.SlideGoal, urdf.BASE)
+SLIDE_STATUS = Topic("wellplate/internal/slide_status", signals.SlideStatus, urdf.BASE)

@@ -1,0 +1,164 @@
+"""The task's gripper, eyes and touch: each speaks to the nodes that do the work."""
+
+from __future__ import annotations
+
+from typing import Callable, Mapping, Sequence
+
+from wellplate_placing.model import topics
+from wellplate_placing.model.bus import Bus, Latest
+from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.settings import Settings
+from wellplate_placing.model.signals import (
+    ArmStatus,
+    GripperCommand,
+    GripperState,
+    HolderPose,
+    HolderPoses,
+    Phase,
+    Request,
+    SlideGoal,
+    SlideStatus,
+    Tare,
+)
+from wellplate_placing.pipeline.arm import ArmLink
+from wellplate_placing.pipeline.sliding import CANCEL
+from wellplate_placing.task.interfaces import Steps, fresh, wait_until
+
+_OLDEST_S = 0.5
+_ROUNDING_S = 1e-3  # stamps pass through nanoseconds and back
+
+
+class GripperProxy:
+    _REACTION_S = 0.15  # until its state shows a new command
+    _TIMEOUT_S = 8.0
+
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
+        self._state = Latest(bus, topics.GRIPPER_STATE)
+        self._commands = bus.publisher(topics.GRIPPER_COMMAND)
+
+    def state(self) -> Steps[GripperState]:
+        state = yield from fresh(self._state, _OLDEST_S, self._bus.now, Cause.GRIPPER_FAULT)
+        if state.fault:
+            raise TransferError(Cause.GRIPPER_FAULT, state.fault)
+        return state
+
+    def move(self, width: float, force: float) -> Steps[GripperState]:
+        sent = self._bus.now()
+        self._commands.publish(GripperCommand(sent, width, force))
+        while self._bus.now() < sent + self._TIMEOUT_S:
+            state = yield from self.state()
+            if state.stamp > sent + self._REACTION_S and not state.moving:
+                return state
+            yield
+        raise TransferError(Cause.GRIPPER_FAULT, "the fingers did not come to rest")
+
+
+class EyesProxy:
+    def __init__(self, bus: Bus, settings: Settings) -> None:
+        self._bus, self._settings = bus, settings
+        self._holders = Latest(bus, topics.HOLDERS)
+        self._requests = bus.publisher(topics.MEASURE)
+
+    def locate(self, needed: Sequence[str]) -> Steps[Mapping[str, Pose]]:
+        asked = self._bus.now()
+        self._requests.publish(Request(asked))
+        answer = None
+        while self._bus.now() < asked + self._settings.camera.timeout_s:
+            latest = self._holders.message
+            if latest and abs(latest.since - asked) < _ROUNDING_S:
+                answer = latest
+                if not _unsettled(answer, needed):
+                    return {holder.name: self._levelled(holder) for holder in answer.holders}
+            yield
+        if answer is None:
+            raise TransferError(
+                Cause.SENSOR_SILENT,
+                f"no usable {topics.CAMERA_IMAGE.name} and {topics.CAMERA_INFO.name}; "
+                "check the camera and the holder_detector node",
+            )
+        reasons = [
+            _problem(answer, name) or f"{name}: its pose did not settle; check light and vibration"
+            for name in _unsettled(answer, needed)
+        ]
+        raise TransferError(Cause.HOLDER_NOT_FOUND, "; ".join(reasons))
+
+    def _levelled(self, holder: HolderPose) -> Pose:
+        """Holders stand level, and tilt is what a marker tells worst."""
+        holder_T_marker = self._settings.holders[holder.name].holder_T_marker
+        return (holder.pose @ holder_T_marker).levelled() @ holder_T_marker.inverse()
+
+
+def _problem(poses: HolderPoses, name: str) -> str | None:
+    return next((text for text in poses.problems if text.startswith(f"{name}: ")), None)
+
+
+def _unsettled(poses: HolderPoses, needed: Sequence[str]) -> list[str]:
+    settled = {holder.name for holder in poses.holders if holder.settled}
+    return [name for name in needed if name not in settled or _problem(poses, name)]
+
+
+class TouchProxy:
+    _TIMEOUT_S = 2.0
+
+    def __init__(self, bus: Bus, arm: ArmLink, settings: Settings) -> None:
+        self._bus, self._arm, self._tare_s = bus, arm, settings.force.tare_s
+        self._force = Latest(bus, topics.FORCE_STATE)
+        self._in_hand = Latest(bus, topics.PLATE_POSE)
+        self._tares = bus.publisher(topics.TARE)
+        self._goals = bus.publisher(topics.SLIDE_GOAL)
+        self._goal_id = CANCEL
+        self._statuses: list[SlideStatus] = []
+        bus.subscribe(topics.SLIDE_STATUS, self._on_status, urgent=False)
+
+    def _on_status(self, status: SlideStatus) -> None:
+        if status.id == self._goal_id:
+            self._statuses.append(status)
+
+    def tare(self, loaded: bool) -> Steps[None]:
+        asked = self._bus.now()
+        self._tares.publish(Tare(asked, loaded))
+        yield from wait_until(
+            lambda: self._force.message and self._force.message.tared_at > asked,
+            self._bus.now,
+            self._tare_s + self._TIMEOUT_S,
+            Cause.SENSOR_SILENT,
+            f"no usable {topics.RAW_WRENCH.name}; check the F/T sensor and the force_controller node",
+        )
+
+    def feel_plate(self) -> Steps[None]:
+        asked = self._bus.now()
+        yield from wait_until(
+            lambda: self._in_hand.message and self._in_hand.message.stamp > asked,
+            self._bus.now,
+            self._TIMEOUT_S,
+            Cause.PLATE_NOT_FELT,
+            "the plate's pose in the fingers is unknown: both gels must show its top edge and, "
+            "if fingers.tracked, the wrist camera all four finger markers",
+        )
+
+    def slide_in(
+        self, pocket: Pose, holder: str, labware: str, report: Callable[[Phase], None]
+    ) -> Steps[None]:
+        yield from self._arm.use(ArmStatus.TWIST)
+        heard = self._bus.now()
+        self._goal_id += 1
+        self._statuses.clear()
+        self._goals.publish(SlideGoal(heard, self._goal_id, pocket, holder, labware))
+        while self._bus.now() < heard + self._TIMEOUT_S:
+            self._arm.check()
+            while self._statuses:
+                status, heard = self._statuses.pop(0), self._bus.now()
+                report(Phase(status.phase))
+                if status.cause:
+                    raise TransferError(Cause(status.cause), status.message)
+                if status.done:
+                    return
+            yield
+        raise TransferError(
+            Cause.SENSOR_SILENT, "the groove_sliding or the force_controller node has fallen silent"
+        )
+
+    def stop(self) -> None:
+        self._goals.publish(SlideGoal(self._bus.now(), CANCEL, Pose(), "", ""))

@@ -1,0 +1,102 @@
+"""The stage that slides a plate into its pocket when the task asks for it."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+from wellplate_placing.control.sliding import GrooveSliding, PublishedSliding
+from wellplate_placing.model import topics
+from wellplate_placing.model.bus import Bus, Latest
+from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.settings import Settings
+from wellplate_placing.model.signals import ForceCommand, ForceState, SlideGoal, SlideStatus
+
+CANCEL = 0  # the id of a goal that ends the present one
+_STATUS_PERIOD_S = 0.1
+_OLDEST_PLATE_POSE_S = 0.25
+
+
+class Slider:
+    def __init__(self, bus: Bus, settings: Settings) -> None:
+        self._bus, self._settings = bus, settings
+        self._sliding: GrooveSliding | None = None
+        self._status = SlideStatus(-math.inf, CANCEL, "")
+        self._commands = bus.publisher(topics.FORCE_COMMAND)
+        self._statuses = bus.publisher(topics.SLIDE_STATUS)
+        self._in_hand = Latest(bus, topics.PLATE_POSE)
+        bus.subscribe(topics.SLIDE_GOAL, self._on_goal)
+        bus.subscribe(topics.FORCE_STATE, self._on_state)
+
+    def _on_goal(self, goal: SlideGoal) -> None:
+        self._halt()
+        if goal.id == CANCEL:
+            return
+        settings = self._settings
+        method, gains = (
+            (PublishedSliding, settings.placing.published)
+            if settings.method == "published"
+            else (GrooveSliding, settings.placing.default)
+        )
+        self._holder = settings.holders[goal.holder_name]
+        self._pocket = goal.holder
+        self._sliding = method(goal.holder, self._holder, settings.labware[goal.labware], gains)
+        self._status = SlideStatus(-math.inf, goal.id, "")
+
+    def _on_state(self, arm: ForceState) -> None:
+        sliding = self._sliding
+        if sliding is None:
+            return
+        try:
+            command = self._step(sliding, arm)
+        except TransferError as error:
+            self._halt()
+            self._report(sliding, done=True, cause=error.cause.value, message=str(error))
+            return
+        if command is None:
+            self._halt()
+            self._report(sliding, done=True)
+            return
+        self._commands.publish(command)
+        due = self._bus.now() - self._status.stamp >= _STATUS_PERIOD_S
+        if due or sliding.phase.value != self._status.phase:
+            self._report(sliding)
+
+    def _step(self, sliding: GrooveSliding, arm: ForceState) -> ForceCommand | None:
+        if arm.cause:
+            raise TransferError(Cause(arm.cause), arm.message)
+        in_hand = self._in_hand.within(_OLDEST_PLATE_POSE_S)
+        if in_hand is None:
+            raise TransferError(
+                Cause.PLATE_NOT_FELT,
+                "the plate's pose in the fingers was lost; look at both gels and the wrist camera",
+            )
+        return sliding.step(arm, in_hand)
+
+    def _halt(self) -> None:
+        if self._sliding:
+            self._sliding = None
+            self._commands.publish(ForceCommand(self._bus.now()))
+
+    def _report(
+        self, sliding: GrooveSliding, done: bool = False, cause: str = "", message: str = ""
+    ) -> None:
+        status = SlideStatus(
+            self._bus.now(), self._status.id, sliding.phase.value, done, cause, message
+        )
+        if sliding.contact:
+            groove = sliding.groove
+            middle = groove.point + groove.along * (
+                groove.along @ (self._pocket.position - groove.point)
+            )
+            half = groove.along * self._holder.pocket[0] / 2
+            status = dataclasses.replace(
+                status,
+                groove_start=middle - half + sliding.corner_to_groove,
+                groove_end=middle + half + sliding.corner_to_groove,
+                groove_sigma=groove.sigma,
+                contact_point=sliding.contact_point,
+                contact_sigma=sliding.contact.sigma,
+            )
+        self._status = status
+        self._statuses.publish(status)

@@ -1,0 +1,77 @@
+"""Stands in for franka_control, its two controllers and the node that switches between them."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+
+from wellplate_placing.model import topics
+from wellplate_placing.model.bus import Bus
+from wellplate_placing.model.signals import ArmStatus, Joints, Text, Twist
+from wellplate_placing.model.trajectory import Trajectory
+from wellplate_placing.sim.mjcf import STEP_S
+from wellplate_placing.sim.panda import Panda
+from wellplate_placing.sim.twist_limiter import TwistLimiter
+from wellplate_placing.sim.world import World
+
+_AT_REST_RAD_S = 1e-5
+_STATUS_PERIOD_S = 0.04
+
+
+class ArmDriver:
+    def __init__(self, bus: Bus, world: World, panda: Panda) -> None:
+        self._bus, self._world, self._panda = bus, world, panda
+        self._controller = self._wanted = ArmStatus.TRAJECTORY
+        self._trajectory: Trajectory | None = None
+        self._limiter = TwistLimiter()
+        self._joints = bus.publisher(topics.JOINTS)
+        self._statuses = bus.publisher(topics.ARM_STATUS)
+        bus.subscribe(topics.ARM_CONTROLLER, self._on_controller)
+        bus.subscribe(topics.TRAJECTORY, self._on_trajectory)
+        bus.subscribe(topics.TWIST, self._on_twist)
+        bus.every(_STATUS_PERIOD_S, self._report)
+
+    def commands(self, now: float, steps: int) -> np.ndarray:
+        """Joint positions for the next steps."""
+        panda = self._panda
+        if self._wanted != self._controller and np.abs(panda.velocity).max() < _AT_REST_RAD_S:
+            self._controller, self._trajectory = self._wanted, None
+            self._limiter.reset()
+        if self._controller == ArmStatus.TWIST:
+            return panda.positions_for(np.array([self._limiter.step(STEP_S) for _ in range(steps)]))
+        if self._trajectory and now < self._trajectory.end:
+            return self._trajectory.sample(now + STEP_S * np.arange(1, steps + 1))
+        return np.tile(panda.position, (steps, 1))
+
+    def publish(self, now: float) -> None:
+        world = self._world
+        self._joints.publish(Joints(now, world.joints.copy(), world.joint_speeds.copy()))
+
+    def _report(self) -> None:
+        self._statuses.publish(ArmStatus(self._bus.now(), self._controller, self._panda.reflex))
+
+    def _on_controller(self, name: Text) -> None:
+        if name.data in (ArmStatus.TRAJECTORY, ArmStatus.TWIST):
+            self._wanted = name.data
+        else:
+            logging.getLogger("rosout").error(f"the arm has no controller {name.data!r}")
+
+    def _on_twist(self, twist: Twist) -> None:
+        if self._controller == ArmStatus.TWIST:
+            self._limiter.command(np.concatenate([twist.linear, twist.angular]))
+
+    def _on_trajectory(self, path: Trajectory) -> None:
+        """As in ros_control: past points are dropped, and the present state leads into the rest."""
+        now = self._bus.now()
+        times = path.times + ((path.stamp or now) - now)
+        ahead = times > 1e-6
+        if self._controller != ArmStatus.TRAJECTORY or not ahead.any():
+            return
+        present = [self._panda.position, np.zeros(7), np.zeros(7)]
+        if self._trajectory:
+            present = [self._trajectory.sample(np.array([now]), order)[0] for order in range(3)]
+        rows = zip(present, (path.positions, path.velocities, path.accelerations))
+        self._trajectory = Trajectory(
+            now, np.append(0.0, times[ahead]), *(np.vstack([a, b[ahead]]) for a, b in rows)
+        )

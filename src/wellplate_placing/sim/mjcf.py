@@ -1,0 +1,177 @@
+"""Builds the MuJoCo model of a scenario. docs/simulation.md lists what it assumes."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+
+from wellplate_placing.model import urdf
+from wellplate_placing.model.kinematics import JOINTS
+from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.schema import MM
+from wellplate_placing.sim.scenario import DECK_HEIGHT, PlacedHolder, Scenario
+
+STEP_S = 0.001
+JOINT_STIFFNESS = np.array([3000, 3000, 3000, 2500, 2500, 2000, 2000])  # the Panda's defaults
+JOINT_DAMPING = np.array([150, 150, 120, 100, 40, 30, 25])
+DECK_MASS_KG = 0.001  # a force sensor carries the deck, and should feel nothing but the plate
+SPRINGS_N_M = {"slide": 67.0, "lift": 74.0}
+
+_GROOVE_WIDTH = 2 * MM
+_CORNER_GAP, _END_GAP = 8 * MM, 20 * MM
+_BORDER, _SLAB = 10 * MM, 4 * MM
+# The gel's own give: joint, kind, axis, stiffness, damping and armature, in SI units.
+_GEL_JOINTS = (
+    ("press", "slide", (0, 1, 0), 16_000, 30, 0.02),
+    ("pitch", "hinge", (0, 1, 0), 0.4, 0.003, 1e-5),
+    ("yaw", "hinge", (0, 0, 1), 1.0, 0.005, 1e-5),
+    ("roll", "hinge", (1, 0, 0), 0.1, 0.001, 1e-5),
+)
+# MuJoCo lifts a sliding body a little. On a contact that is hard from its first micron, that
+# makes the plate hammer; so the plate's contacts harden over 0.06 mm.
+_SLIDING_IMPEDANCE = (0.05, 0.999, 0.06 * MM)
+_PATCH_CENTRE = (0, 0, -6.5 * MM)
+# The robot meets its surroundings but not itself. The higher priority sets a contact's friction.
+_ROBOT = {"contype": 1, "conaffinity": 0}
+_SHOWN_ONLY = {"contype": 0, "conaffinity": 0}
+_HOLDER_COLOUR, _GROOVE_COLOUR = (0.27, 0.3, 0.36, 1), (0.93, 0.55, 0.15, 1)
+_PLATE_COLOUR, _WELL_COLOUR = (0.72, 0.86, 0.95, 1), (0.85, 0.3, 0.5, 1)
+TABLE_COLOUR = (0.74, 0.71, 0.66, 1)
+
+
+def build(scenario: Scenario) -> str:
+    root = Element("mujoco")
+    _add(root, "compiler", angle="radian", inertiafromgeom="false", autolimits="true")
+    _add(root, "option", timestep=STEP_S, cone="elliptic", integrator="implicitfast", impratio=10)
+    default = _add(root, "default")
+    stiff = (2 * STEP_S, 1), (0.99, 0.999, 0.001)
+    _add(default, "geom", solref=stiff[0], solimp=stiff[1], contype=2, conaffinity=3)
+    _add(default, "joint", solreflimit=stiff[0], solimplimit=stiff[1])
+    _add(default, "equality", solref=stiff[0], solimp=stiff[1])
+    _add(_add(root, "visual"), "headlight", ambient=(0.45,) * 3, diffuse=(0.55,) * 3, specular=(0,) * 3)
+
+    world = _add(root, "worldbody")
+    _add_surroundings(world, scenario)
+    sensors = _add(root, "sensor")
+    _add_robot(root, world)
+    for kind in ("force", "torque"):
+        _add(sensors, kind, name=kind, site=urdf.FORCE_SENSOR)
+    for index, holder in enumerate(scenario.holders.values()):
+        _add_holder(world, index, holder, scenario)
+        _add(sensors, "force", name=f"deck{index}", site=f"deck{index}")
+    _add_plate(world, scenario)
+    return tostring(root, encoding="unicode")
+
+
+def _add(parent: Element, tag: str, pose: Pose | None = None, **attributes: Any) -> Element:
+    if pose:
+        attributes.update(pos=pose.position, quat=np.roll(pose.quaternion_xyzw, 1))
+    texts = {key: " ".join(map(str, np.ravel(value))) for key, value in attributes.items()}
+    return SubElement(parent, tag, texts)
+
+
+def _box(body: Element, centre: Any, size: Any, **attributes: Any) -> None:
+    _add(body, "geom", type="box", pos=centre, size=np.array(size) / 2, **attributes)
+
+
+def _inertia(body: Element, mass: float, centre: Any, size: Any) -> None:
+    squares = np.square(size)
+    _add(body, "inertial", pos=centre, mass=mass, diaginertia=mass * (squares.sum() - squares) / 12)
+
+
+def _add_surroundings(world: Element, scenario: Scenario) -> None:
+    cell, friction = scenario.configuration.robot.cell, scenario.configuration.sim.table_friction
+    table = Pose.from_rpy((0.4, 0, cell.table_height_mm * MM))
+    _add(world, "geom", table, type="plane", size=(2, 2, 1), rgba=TABLE_COLOUR, friction=friction, priority=1)
+    for obstacle in cell.obstacles.values():
+        _add(world, "geom", obstacle.pose, type="box", size=np.array(obstacle.size_mm) * MM / 2)
+
+
+def _add_robot(root: Element, world: Element) -> None:
+    bodies: dict[str | None, Element] = {None: world}
+    for name, link in urdf.links().items():
+        body = bodies[name] = _add(bodies[link.parent], "body", link.origin, name=name)
+        if link.mass:
+            _add(body, "inertial", pos=link.centre_of_mass, mass=link.mass, diaginertia=link.inertia)
+        if link.joint_type != "fixed":
+            _add_joint(body, link)
+        surface: dict[str, Any] = dict(_ROBOT if link.parent else _SHOWN_ONLY)
+        if name.endswith("_gel"):
+            surface.update(friction=1, priority=3)
+            for joint, kind, axis, stiffness, damping, armature in _GEL_JOINTS:
+                gives = {"stiffness": stiffness, "damping": damping, "armature": armature}
+                _add(body, "joint", name=f"{name}_{joint}", type=kind, axis=axis, pos=_PATCH_CENTRE, **gives)
+        for shape in link.shapes:
+            size = shape.size / 2 if shape.kind == "box" else shape.size[1:] / 2
+            _add(body, "geom", shape.pose, type=shape.kind, size=size, rgba=shape.rgba, **surface)
+    _add(bodies[urdf.FORCE_SENSOR], "site", name=urdf.FORCE_SENSOR, rgba=(0, 0, 0, 0))
+
+    actuators = _add(root, "actuator")
+    for joint, stiffness, damping in zip(JOINTS, JOINT_STIFFNESS, JOINT_DAMPING):
+        _add(actuators, "position", joint=joint, kp=stiffness, kv=damping)
+    _add(actuators, "velocity", name="gripper", joint="left_finger_joint", kv=3000, forcerange=(-1, 1))
+    _add(_add(root, "equality"), "joint", joint1="left_finger_joint", joint2="right_finger_joint")
+
+
+def _add_joint(body: Element, link: urdf.Link) -> None:
+    joint: dict[str, Any] = {"type": "hinge", "armature": 0.1}
+    if link.joint_type == "prismatic":
+        spring = SPRINGS_N_M.get(link.joint.split("_")[1])
+        joint = {"type": "slide", **({"stiffness": spring, "damping": 2} if spring else {"armature": 1})}
+    limits = (link.limits["lower"], link.limits["upper"])
+    _add(body, "joint", name=link.joint, axis=link.axis, range=limits, **joint)
+
+
+def _add_holder(world: Element, index: int, holder: PlacedHolder, scenario: Scenario) -> None:
+    sim = scenario.configuration.sim
+    length, width = holder.spec.pocket
+    outline = (length + 2 * _BORDER, width + 2 * _BORDER)
+    body = _add(world, "body", holder.pose, name=f"holder{index}")
+    _add(body, "freejoint")
+    _inertia(body, sim.holder_mass_kg - DECK_MASS_KG, (0, 0, -DECK_HEIGHT / 2), (*outline, DECK_HEIGHT))
+    _box(body, (0, 0, _SLAB / 2 - DECK_HEIGHT), (*outline, _SLAB), rgba=_HOLDER_COLOUR)
+    for x, y in itertools.product((-length / 2, length / 2), (-width / 2, width / 2)):
+        pillar = (8 * MM, 8 * MM, DECK_HEIGHT - 2 * _SLAB)
+        _box(body, (x, y, -DECK_HEIGHT / 2), pillar, rgba=(0.6, 0.62, 0.66, 1), **_SHOWN_ONLY)
+    tab = np.array([1.8, 1.8, 0]) * holder.spec.marker_size_mm * MM + (0, 0, MM)
+    tab_pose = holder.spec.holder_T_marker.shifted((0, 0, -MM / 2))
+    _add(body, "geom", tab_pose, type="box", size=tab / 2, rgba=(0.9, 0.9, 0.9, 1), **_SHOWN_ONLY)
+
+    deck = _add(body, "body", name=f"deck{index}")
+    _inertia(deck, DECK_MASS_KG, (0, 0, 0), (*outline, _SLAB))
+    _add(deck, "site", name=f"deck{index}", rgba=(0, 0, 0, 0))
+    _box(deck, (0, 0, -_SLAB / 2), (*outline, _SLAB), rgba=_HOLDER_COLOUR)
+    height = sim.groove_height_mm * MM
+    end_length = width / 2 - _CORNER_GAP - _END_GAP / 2
+    for sign in (-1, 1):
+        side = (0, sign * (width + _GROOVE_WIDTH) / 2, 0)
+        _box(deck, side, (length - 2 * _CORNER_GAP, _GROOVE_WIDTH, 2 * height), rgba=_GROOVE_COLOUR)
+        for y in (-1, 1):
+            end = (sign * (length + _GROOVE_WIDTH) / 2, y * (_END_GAP + end_length) / 2, 0)
+            _box(deck, end, (_GROOVE_WIDTH, end_length, 2 * height), rgba=_GROOVE_COLOUR)
+
+
+def _add_plate(world: Element, scenario: Scenario) -> None:
+    plate, sim = scenario.labware, scenario.configuration.sim
+    length, width, height = plate.size
+    flange, ledge = plate.flange_height_mm * MM, plate.flange_width_mm * MM
+    radius = plate.corner_radius_mm * MM
+    body = _add(world, "body", scenario.plate, name="plate")
+    _add(body, "freejoint")
+    _inertia(body, sim.plate_mass_kg, (0, 0, height / 2), plate.size)
+    surface = {"rgba": _PLATE_COLOUR, "friction": sim.plate_friction, "priority": 2}
+    surface["solimp"] = _SLIDING_IMPEDANCE
+    _box(body, (0, 0, flange / 2), (length, width - 2 * radius, flange), **surface)
+    _box(body, (0, 0, flange / 2), (length - 2 * radius, width, flange), **surface)
+    for x, y in itertools.product((-1, 1), repeat=2):
+        centre = plate.leading_corner * (x, y, 0) + (0, 0, flange / 2)
+        _add(body, "geom", type="cylinder", pos=centre, size=(radius, flange / 2), **surface)
+    walls = (length - 2 * ledge, width - 2 * ledge, height - flange)
+    _box(body, (0, 0, (height + flange) / 2), walls, **surface)
+    for column, row in itertools.product(np.arange(12) - 5.5, np.arange(8) - 3.5):
+        well = (column * length / 14.2, row * width / 9.5, height)
+        # Group 1 is for the animation: the cameras' painter leaves it out.
+        _add(body, "geom", type="cylinder", pos=well, size=(3 * MM, 0.1 * MM), rgba=_WELL_COLOUR, group=1, **_SHOWN_ONLY)

@@ -1,0 +1,118 @@
+"""Paints what a camera sees of the world: flat shapes from back to front, and exact markers.
+
+Software OpenGL takes over 30 ms a frame and is not always installed; this takes a few.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from dataclasses import dataclass
+from typing import Sequence
+
+import cv2
+import mujoco
+import numpy as np
+
+from wellplate_placing.model.camera import Intrinsics
+from wellplate_placing.model.pose import Pose
+from wellplate_placing.sim.mjcf import TABLE_COLOUR
+from wellplate_placing.sim.world import World
+from wellplate_placing.vision.aruco import marker_bits
+
+_NEAREST = 0.02
+_NOISE_GREY = 2.0
+_INK, _PAPER = 30, 225
+_CELL_PX = 16
+_OVERSAMPLING = 3
+_CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
+
+
+@dataclass(frozen=True)
+class PrintedMarker:
+    id: int
+    size: float
+    pose: Pose
+    on_holder: bool
+
+
+class Painter:
+    def __init__(self, world: World, intrinsics: Intrinsics, random: np.random.Generator) -> None:
+        self._world, self._intrinsics, self._random = world, intrinsics, random
+        self._dictionary = world.scenario.configuration.robot.camera.dictionary
+        model = world.model
+        self._geoms = np.flatnonzero(
+            (model.geom_type != mujoco.mjtGeom.mjGEOM_PLANE) & (model.geom_group == 0)
+        )
+        half = model.geom_size[self._geoms].copy()
+        round_ones = model.geom_type[self._geoms] == mujoco.mjtGeom.mjGEOM_CYLINDER
+        half[round_ones] = half[round_ones][:, (0, 0, 1)]
+        self._corners = half[:, None] * _CORNERS
+        self._colours = (model.geom_rgba[self._geoms, :3] * 235).tolist()
+        owners = [model.body(body).name for body in model.geom_bodyid[self._geoms]]
+        self._of_holder = [name.startswith(("holder", "deck")) for name in owners]
+
+        shape = (intrinsics.height, intrinsics.width, 3)
+        self._table = np.full(shape, np.array(TABLE_COLOUR[:3]) * 235, np.uint8)
+        # Each frame takes a random stretch of this, as fresh noise would cost more than all else.
+        noise = random.standard_normal(self._table.size * 5 // 4, "f4") * _NOISE_GREY
+        self._noise = np.rint(noise).astype(np.int8).view(np.uint8)
+
+    def paint(self, camera: Pose, markers: Sequence[PrintedMarker]) -> np.ndarray:
+        data, camera_T_base = self._world.data, camera.inverse()
+        rotations = data.geom_xmat[self._geoms].reshape(-1, 3, 3)
+        corners = self._corners @ rotations.transpose(0, 2, 1) + data.geom_xpos[self._geoms, None]
+        corners = camera_T_base.apply(corners)
+        distances = corners[..., 2].mean(axis=1)
+        # Holders lie under all else and are built from the bottom up; the rest goes by distance.
+        items: list[tuple[tuple[int, float], int | PrintedMarker]] = [
+            ((0, index) if self._of_holder[index] else (2, -distances[index]), index)
+            for index in np.flatnonzero(corners[..., 2].min(axis=1) > _NEAREST).tolist()
+        ]
+        for marker in markers:
+            distance = camera_T_base.apply(marker.pose.position)[2]
+            items.append(((1, 0) if marker.on_holder else (2, -distance), marker))
+
+        image = self._table.copy()
+        for _, item in sorted(items, key=lambda item: item[0]):
+            if isinstance(item, PrintedMarker):
+                self._paint_marker(image, camera_T_base @ item.pose, item)
+            else:
+                outline = np.rint(self._intrinsics.project(corners[item])).astype(np.int32)
+                cv2.fillConvexPoly(image, cv2.convexHull(outline), self._colours[item])
+        start = self._random.integers(len(self._noise) - image.size)
+        # No colour is near 0 or 255, so adding bytes that wrap round adds signed noise.
+        return image + self._noise[start : start + image.size].reshape(image.shape)
+
+    def _paint_marker(self, image: np.ndarray, pose: Pose, marker: PrintedMarker) -> None:
+        sheet = _sheet(self._dictionary, marker.id)
+        side = len(sheet)
+        half = marker.size / 2 * side / (side - 2 * _CELL_PX)
+        square = np.array([[-1, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]])
+        corners = pose.apply(square * half)
+        if corners[:, 2].min() < _NEAREST or pose.rotation[:, 2] @ pose.position > 0:
+            return
+        pixels = self._intrinsics.project(corners)
+        low = np.maximum(np.floor(pixels.min(axis=0)) - 2, 0).astype(int)
+        high = np.minimum(np.ceil(pixels.max(axis=0)) + 3, image.shape[1::-1]).astype(int)
+        if (high <= low).any():
+            return
+        window = image[low[1] : high[1], low[0] : high[0]]
+        size = tuple(((high - low) * _OVERSAMPLING).tolist())
+        large = cv2.resize(window[..., 1], size, interpolation=cv2.INTER_NEAREST)
+        warp = cv2.getPerspectiveTransform(
+            ((square[:, :2] * (1, -1) + 1) * side / 2 - 0.5).astype("f4"),
+            ((pixels - low + 0.5) * _OVERSAMPLING - 0.5).astype("f4"),
+        )
+        cv2.warpPerspective(sheet, warp, size, large, cv2.INTER_LINEAR, cv2.BORDER_TRANSPARENT)
+        small = cv2.resize(large, window.shape[1::-1], interpolation=cv2.INTER_AREA)
+        paper = np.zeros(small.shape, np.uint8)
+        cv2.fillConvexPoly(paper, np.rint(pixels - low).astype(np.int32), (1,))
+        np.copyto(window, cv2.GaussianBlur(small, (0, 0), 0.6)[..., None], where=paper[..., None] > 0)
+
+
+@functools.lru_cache(maxsize=None)
+def _sheet(dictionary: str, marker_id: int) -> np.ndarray:
+    """The marker with a white margin of one cell."""
+    cells = np.pad(marker_bits(dictionary, marker_id), 1, constant_values=1)
+    return np.kron(np.where(cells, _PAPER, _INK), np.ones((_CELL_PX, _CELL_PX))).astype(np.uint8)

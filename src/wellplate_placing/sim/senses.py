@@ -1,0 +1,170 @@
+"""The cell's four cameras: as images, or as what perception would have made of the images."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from wellplate_placing.model import topics, urdf
+from wellplate_placing.model.bus import Bus
+from wellplate_placing.model.camera import Intrinsics
+from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.schema import MM
+from wellplate_placing.model.signals import (
+    FingerDisplacement,
+    GelEdge,
+    Image,
+    MarkerSighting,
+    MarkerSightings,
+)
+from wellplate_placing.sim import gel
+from wellplate_placing.sim.mjcf import SPRINGS_N_M
+from wellplate_placing.sim.painter import Painter, PrintedMarker
+from wellplate_placing.sim.world import World
+
+CAMERA_PERIOD_S, WRIST_PERIOD_S, GEL_PERIOD_S = 1 / 15, 1 / 30, 1 / 25
+_FINGER_MARKER_SIZE = 15 * MM
+_GEL_SHEAR_N_M = 4000.0
+_FAINTEST_PRESS = 0.1 * MM
+
+
+def _pinhole(width: int, height: int, focal_length: float) -> Intrinsics:
+    matrix = np.array([[focal_length, 0, width / 2], [0, focal_length, height / 2], [0, 0, 1]])
+    return Intrinsics(matrix, np.zeros(5), width, height)
+
+
+CAMERA = _pinhole(1280, 720, 919.0)
+WRIST_CAMERA = _pinhole(640, 480, 612.0)
+
+
+def press(world: World, side: str) -> gel.Press | None:
+    """What the plate's wall does to one gel, in that sensor's image axes."""
+    depth = world.gel_depth(side)
+    if depth < 0.02 * MM:
+        return None
+    plate, sign = world.scenario.labware, 1 if side == "left" else -1
+    tip_T_plate = world.pose(f"{side}_tip").inverse() @ world.pose("plate")
+    # The plate may have been taken from either end.
+    near_side = sign * math.copysign(plate.grip_width / 2, tip_T_plate.rotation[1, 1])
+    x, y, z = tip_T_plate.apply((0, near_side, plate.size[2]))
+    along = tip_T_plate.rotation[:, 0]
+    if abs(y) > 3 * MM or abs(x) > plate.size[0] / 2 or abs(along[0]) < 0.5:
+        return None
+    slope = along[2] / along[0]
+    shear = world.slid(side)[::2] * tuple(SPRINGS_N_M.values()) / _GEL_SHEAR_N_M / MM
+    return gel.Press(
+        edge_row_mm=-(z - slope * x) / MM,
+        edge_angle=sign * math.atan(slope),
+        depth_mm=depth / MM,
+        depth_slope=(-along[1] / along[0], 0.0),
+        shear_mm=(-sign * shear[0], -shear[1]),
+        twist=-sign * world.position(f"{side}_gel_pitch"),
+    )
+
+
+def _holder_markers(world: World) -> list[PrintedMarker]:
+    scenario = world.scenario
+    return [
+        PrintedMarker(each.spec.marker_id, each.spec.marker_size_mm * MM, world.marker(name), True)
+        for name, each in scenario.holders.items()
+        if scenario.configuration.sim.markers
+    ]
+
+
+class ImageSenses:
+    """Renders an image only if someone listens."""
+
+    def __init__(self, bus: Bus, world: World) -> None:
+        self._bus, self._world = bus, world
+        scenario = world.scenario
+        self._camera = Painter(world, CAMERA, scenario.random("camera"))
+        self._wrist_camera = Painter(world, WRIST_CAMERA, scenario.random("wrist"))
+        self._gels = {
+            side: gel.GelRenderer(int(scenario.random(side).integers(1 << 30)))
+            for side in urdf.SIDES
+        }
+        self._infos = [bus.publisher(each) for each in (topics.CAMERA_INFO, topics.WRIST_INFO)]
+        self._images = [bus.publisher(each) for each in (topics.CAMERA_IMAGE, topics.WRIST_IMAGE)]
+        self._gel_images = {side: bus.publisher(topics.GEL_IMAGE[side]) for side in urdf.SIDES}
+        bus.every(CAMERA_PERIOD_S, self._look_at_table)
+        bus.every(WRIST_PERIOD_S, self._look_at_fingers)
+        for side in urdf.SIDES:
+            bus.every(GEL_PERIOD_S, functools.partial(self._look_at_gel, side))
+
+    def _look_at_table(self) -> None:
+        self._infos[0].publish(CAMERA)
+        if self._images[0].wanted:
+            rgb = self._camera.paint(self._world.scenario.camera, _holder_markers(self._world))
+            self._images[0].publish(Image(self._bus.now(), rgb))
+
+    def _look_at_fingers(self) -> None:
+        self._infos[1].publish(WRIST_CAMERA)
+        if not self._images[1].wanted:
+            return
+        world, markers = self._world, []
+        for side in urdf.SIDES:
+            finger = getattr(world.scenario.configuration.robot.fingers, side)
+            for part, marker_id in (("base", finger.base_marker_id), ("tip", finger.tip_marker_id)):
+                pose = world.pose(f"{side}_{part}_marker")
+                markers.append(PrintedMarker(marker_id, _FINGER_MARKER_SIZE, pose, False))
+        rgb = self._wrist_camera.paint(world.pose(urdf.WRIST_CAMERA), markers)
+        self._images[1].publish(Image(self._bus.now(), rgb))
+
+    def _look_at_gel(self, side: str) -> None:
+        if self._gel_images[side].wanted:
+            now = self._bus.now()
+            rgb = self._gels[side].render(press(self._world, side), round(now * 1000))
+            self._gel_images[side].publish(Image(now, rgb))
+
+
+class PoseSenses:
+    """Skips the images: it publishes the truth, with errors as large as those measured on them."""
+
+    MARKER_SIGMA, MARKER_ANGLE_SIGMA = 0.15 * MM, math.radians(0.1)
+    EDGE_SIGMA_PX = 0.15  # at each end of the line
+    FINGER_SIGMA = 0.01 * MM
+
+    def __init__(self, bus: Bus, world: World) -> None:
+        self._bus, self._world = bus, world
+        self._random = world.scenario.random("poses")
+        self._markers = bus.publisher(topics.MARKERS)
+        self._fingers = bus.publisher(topics.FINGERS)
+        self._edges = {side: bus.publisher(topics.GEL_EDGE[side]) for side in urdf.SIDES}
+        bus.every(CAMERA_PERIOD_S, self._look_at_table)
+        bus.every(WRIST_PERIOD_S, self._look_at_fingers)
+        for side in urdf.SIDES:
+            bus.every(GEL_PERIOD_S, functools.partial(self._look_at_gel, side))
+
+    def _look_at_table(self) -> None:
+        camera_T_base, sightings = self._world.scenario.camera.inverse(), []
+        for marker in _holder_markers(self._world):
+            shift, turn = self._random.normal(size=(2, 3))
+            error = Pose.from_rotation_vector(shift * self.MARKER_SIGMA, turn * self.MARKER_ANGLE_SIGMA)
+            sightings.append(MarkerSighting(marker.id, camera_T_base @ marker.pose @ error))
+        self._markers.publish(MarkerSightings(self._bus.now(), sightings))
+
+    def _look_at_fingers(self) -> None:
+        left, right = (
+            self._world.slid(side) + self._random.normal(size=3) * (1, 0, 1) * self.FINGER_SIGMA
+            for side in urdf.SIDES
+        )
+        self._fingers.publish(FingerDisplacement(self._bus.now(), left, right))
+
+    def _look_at_gel(self, side: str) -> None:
+        wall = press(self._world, side)
+        line = None if wall is None or wall.depth_mm * MM < _FAINTEST_PRESS else true_line(wall)
+        if line is None:
+            edge = GelEdge(self._bus.now(), gel.WIDTH, gel.HEIGHT, found=False)
+        else:
+            line[1::2] += self._random.normal(size=2) * self.EDGE_SIGMA_PX
+            edge = GelEdge(self._bus.now(), gel.WIDTH, gel.HEIGHT, True, True, tuple(line))
+        self._edges[side].publish(edge)
+
+
+def true_line(wall: gel.Press) -> np.ndarray | None:
+    """x1, y1, x2, y2 from side to side of the image, or None if the edge lies outside it."""
+    row = (gel.HEIGHT - 1) / 2 + wall.edge_row_mm / gel.MM_PER_PX
+    rise = math.tan(wall.edge_angle) * (gel.WIDTH - 1) / 2
+    return np.array([0, row - rise, gel.WIDTH - 1, row + rise]) if 10 < row < gel.HEIGHT - 10 else None

@@ -1,0 +1,86 @@
+"""The physics: MuJoCo, and the truth that can be read from it."""
+
+from __future__ import annotations
+
+import mujoco
+import numpy as np
+
+from wellplate_placing.model import urdf
+from wellplate_placing.model.kinematics import READY, Arm
+from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.pose import Pose
+from wellplate_placing.sim import mjcf
+from wellplate_placing.sim.scenario import Scenario
+
+_OPEN_WIDTH = 0.1
+
+
+class World:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.model = mujoco.MjModel.from_xml_string(mjcf.build(scenario))
+        self.data = mujoco.MjData(self.model)
+        # Views into MuJoCo's own arrays. The arm's joints come first, then the left finger.
+        self.joints, self.joint_speeds = self.data.qpos[:7], self.data.qvel[:7]
+        self.joint_loads = self.data.qfrc_constraint[:7]
+        self._finger = self.data.joint("left_finger_joint")
+        self._bodies = {self.model.body(index).name: index for index in range(self.model.nbody)}
+        self._holders = {name: f"holder{index}" for index, name in enumerate(scenario.holders)}
+
+        park = Arm().inverse(scenario.configuration.robot.cell.park.pose, READY)
+        if park is None:
+            raise InputError("cell.park: the arm cannot reach this pose")
+        self.joints[:] = park
+        for side in urdf.SIDES:
+            self.data.joint(f"{side}_finger_joint").qpos = _OPEN_WIDTH / 2
+        mujoco.mj_forward(self.model, self.data)
+
+    def advance(self, positions: np.ndarray, speeds: np.ndarray) -> np.ndarray:
+        """One step for each row of joint commands. Returns a row of sensor readings for each.
+
+        A row has the wrench at the wrist, then the force that carries each holder's deck.
+        """
+        data = self.data
+        # The Panda's joint impedance controller compensates the arm's own dynamics.
+        data.qfrc_applied[:7] = data.qfrc_bias[:7]
+        controls = positions + speeds * (mjcf.JOINT_DAMPING / mjcf.JOINT_STIFFNESS)
+        readings = np.empty((len(controls), self.model.nsensordata))
+        ctrl, sensordata = data.ctrl, data.sensordata
+        for step, control in enumerate(controls):
+            ctrl[:7] = control
+            mujoco.mj_step(self.model, data)
+            readings[step] = sensordata
+        return readings
+
+    def drive_fingers(self, opening_speed: float, force: float) -> None:
+        """`force` is the most with which each finger presses."""
+        self.data.ctrl[7] = opening_speed / 2
+        self.model.actuator_forcerange[7] = (-2 * force, 2 * force)
+
+    @property
+    def width(self) -> float:
+        return 2 * float(self._finger.qpos[0])
+
+    @property
+    def opening_speed(self) -> float:
+        return 2 * float(self._finger.qvel[0])
+
+    def pose(self, body: str) -> Pose:
+        index = self._bodies[body]
+        return Pose(self.data.xpos[index].copy(), self.data.xmat[index].reshape(3, 3).copy())
+
+    def holder(self, name: str) -> Pose:
+        return self.pose(self._holders[name])
+
+    def marker(self, name: str) -> Pose:
+        return self.holder(name) @ self.scenario.holders[name].holder_T_marker
+
+    def position(self, joint: str) -> float:
+        return float(self.data.joint(joint).qpos[0])
+
+    def slid(self, side: str) -> np.ndarray:
+        """A fingertip's displacement on its springs."""
+        return np.array([self.position(f"{side}_slide_joint"), 0.0, self.position(f"{side}_lift_joint")])
+
+    def gel_depth(self, side: str) -> float:
+        return self.position(f"{side}_gel_press") * (1 if side == "left" else -1)
