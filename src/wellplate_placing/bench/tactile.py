@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import defaultdict
+from itertools import product
 from pathlib import Path
 from typing import Any, Callable, Sequence
 
@@ -22,18 +23,30 @@ from wellplate_placing.tactile.network import SlopeNetwork
 ImageReader = Callable[[Path], np.ndarray]
 
 
-def measure_speed(network: SlopeNetwork, rounds: int = 30) -> dict[str, float]:
-    """Median processor time a frame. The two take turns, so that both meet the same load."""
+def measure_speed(network: SlopeNetwork, rounds: int = 15) -> dict[str, float]:
+    """Median processor time a frame. All take turns, so that they meet the same load."""
     gel = GelRenderer(seed=0)
     random = np.random.default_rng(0)
-    detector, baseline = EdgeDetector(network, gel.render(None, 0)), VendorShapedDepth()
-    ours, theirs = [], []
-    for _ in range(rounds):
-        frames = [gel.render(_random_press(random), seed) for seed in range(4)]
-        ours.append(_time_ms(detector.detect, frames))
-        theirs.append(_time_ms(baseline.depth, frames))
-    ours_ms, baseline_ms = float(np.median(ours)), float(np.median(theirs))
-    return {"image_to_line_ms": ours_ms, "baseline_ms": baseline_ms, "ratio": baseline_ms / ours_ms}
+    detector = EdgeDetector(network, gel.render(None, 0))
+    frames = [gel.render(_random_press(random), seed) for seed in range(8)]
+    variants = [VendorShapedDepth(*way) for way in product((1, 10, 30), (False, True))]
+    tuned = min(variants, key=lambda variant: _time_ms(variant.depth, frames[:5]))
+    times = [
+        [
+            _time_ms(detector.detect, frames),
+            _time_ms(variants[0].depth, frames[:3]),
+            _time_ms(tuned.depth, frames[:3]),
+        ]
+        for _ in range(rounds)
+    ]
+    ours_ms, baseline_ms, tuned_ms = np.median(times, axis=0).tolist()
+    return {
+        "image_to_line_ms": ours_ms,
+        "baseline_ms": baseline_ms,
+        "ratio": baseline_ms / ours_ms,
+        "tuned_baseline_ms": tuned_ms,
+        "tuned_ratio": tuned_ms / ours_ms,
+    }
 
 
 def measure_rendered(network: SlopeNetwork, sensors: int = 20, grips: int = 20) -> dict[str, float]:
@@ -130,7 +143,9 @@ def _score(errors: Sequence[float | None]) -> dict[str, Any]:
 
 
 def _time_ms(work: Callable[[np.ndarray], object], frames: Sequence[np.ndarray]) -> float:
-    start = time.thread_time()
+    times = []
     for frame in frames:
+        start = time.process_time()
         work(frame)
-    return 1000 * (time.thread_time() - start) / len(frames)
+        times.append(time.process_time() - start)
+    return 1000 * float(np.median(times))

@@ -16,6 +16,7 @@ from wellplate_placing.tactile.network import SlopeNetwork
 
 SIZE = (320, 240)
 
+_HIDDEN = (64, 64, 64)
 _BLURS_PX = (1, 2, 4, 8)
 _CANNY_THRESHOLDS = (5, 10, 20, 40, 80)
 
@@ -24,21 +25,33 @@ class VendorShapedDepth:
     """The work of the vendor's depth step, for timing only: the weights are random.
 
     A 5-64-64-64-2 perceptron on every pixel, dots filled from the nearest pixel, and a cosine
-    transform solve. It runs on the same kernels as ours, so the comparison is one of method.
+    transform solve. The vendor gives `Linear` layers the whole frame at once. The same sums are
+    quicker in `bands` that fit the processor's cache, and on some builds as convolutions.
     """
 
-    def __init__(self) -> None:
-        torch.manual_seed(0)
-        self._network = SlopeNetwork(hidden=(64, 64, 64))
+    def __init__(self, bands: int = 1, convolutions: bool = False) -> None:
+        self._bands = bands
+        self._network = SlopeNetwork(_HIDDEN) if convolutions else _perceptron()
         self._positions = position_grid(*SIZE)
 
     def depth(self, image: np.ndarray) -> np.ndarray:
-        slopes = self._network.slopes(np.dstack([image / np.float32(255), self._positions]))
+        pixels = torch.from_numpy(cv2.merge([image / np.float32(255), self._positions]))
+        with torch.no_grad():
+            slopes = torch.cat([self._network(band) for band in pixels.chunk(self._bands)]).numpy()
         dots = (cv2.cvtColor(image, cv2.COLOR_RGB2GRAY) <= 70).astype(np.uint8)
         _, nearest = cv2.distanceTransformWithLabels(
             dots, cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
         )
-        return integrate(slopes[dots == 0][nearest - 1])
+        bare = slopes.reshape(-1, 2).compress(dots.ravel() == 0, axis=0)
+        return integrate(bare.take(nearest - 1, axis=0))
+
+
+def _perceptron() -> torch.nn.Module:
+    widths = (5, *_HIDDEN)
+    layers: list[torch.nn.Module] = []
+    for inputs, outputs in zip(widths, widths[1:]):
+        layers += [torch.nn.Linear(inputs, outputs), torch.nn.ReLU(inplace=True)]
+    return torch.nn.Sequential(*layers, torch.nn.Linear(widths[-1], 2))
 
 
 def published_lines(picture: np.ndarray) -> Iterator[list[float] | None]:

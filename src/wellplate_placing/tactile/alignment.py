@@ -7,7 +7,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from wellplate_placing.tactile.depth import IN_VIEW, Surface
+from wellplate_placing.tactile.depth import Surface
 from wellplate_placing.tactile.fold_fit import Fold
 
 # Further out, the flank's width depends on how deep that part of the edge is pressed.
@@ -24,20 +24,18 @@ def align(surface: Surface, fold: Fold) -> Fold:
     line = fold.line.slid((fold.start + fold.end) / 2)
     along = np.arange(round(fold.length) + 1, dtype=np.float32) - np.float32(fold.length / 2)
     across = np.arange(-_HALF_WIDTH_PX - 1, _HALF_WIDTH_PX + 2)
-    bare = surface.visible * IN_VIEW
-    slope_x, slope_y, bare = cv2.split(line.strip([surface.slopes, bare], along, across))
-    slope = line.across_part(slope_x, slope_y)
+    slope_x, slope_y, visible, in_view = cv2.split(line.strip(surface.layers, along, across))
+    # For each row, a weighted line through the slope against u.
+    weights = np.square(np.square(visible * in_view)) + np.float32(1e-3)
+    powers = np.array([np.ones_like(along), along, along * along])
+    total, first, second = np.einsum("vu,pu->pv", weights, powers)
+    level, moment = np.einsum("vu,pu->pv", weights * line.across_part(slope_x, slope_y), powers[:2])
+    leverage = second - first * first / total
+    derivative = (moment - level * first / total) / leverage
+    profile = (level - derivative * first) / total
 
-    weights = np.square(np.square(bare)) + np.float32(1e-3)
-    total = weights.sum(axis=1)
-    middle = (weights * along).sum(axis=1) / total
-    lever = along - middle[:, None]
-    leverage = (weights * lever * lever).sum(axis=1)
-    derivative = (weights * lever * slope).sum(axis=1) / leverage
-    profile = (weights * slope).sum(axis=1) / total - derivative * middle
-
-    terms = np.column_stack([-np.gradient(profile), profile, np.ones_like(profile), derivative])
-    rows = (terms * np.sqrt(leverage)[:, None])[1:-1]
-    turn = np.linalg.lstsq(rows[:, :3], rows[:, 3], rcond=None)[0][0]
-    turned = line.moved(0, float(np.clip(turn, -_LARGEST_TURN, _LARGEST_TURN)))
+    terms = np.array([(profile[:-2] - profile[2:]) / 2, profile[1:-1], np.ones(len(across) - 2)])
+    weighted = terms * leverage[1:-1]
+    _, unknowns = cv2.solve(weighted @ terms.T, weighted @ derivative[1:-1], flags=cv2.DECOMP_SVD)
+    turned = line.moved(0, min(max(float(unknowns[0, 0]), -_LARGEST_TURN), _LARGEST_TURN))
     return replace(fold, line=turned, start=-fold.length / 2, end=fold.length / 2)

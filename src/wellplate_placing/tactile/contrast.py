@@ -19,6 +19,8 @@ MM_PER_PX = 2 * 0.0634  # the vendor's figure for 320 x 240
 _DOT_DARKNESS = 0.8  # a dot is below this share of the bare gel's brightness in every channel
 _WIDEST_DOT_PX = 17
 _DARKEST_GREY = 25
+_FRINGE = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (5, 5))
+_WIDE_FRINGE = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +40,12 @@ class BareGel:
         small = self._as_rgb(small)
         peak = _brightest_channel(small)
         dots = peak < _DOT_DARKNESS * _close_dots(peak)
-        self.colour = np.maximum(_fill(small, _outside(dots, margin_px=3), sigma_px=4.0), 1)
+        self.colour = np.maximum(_fill(small, _with_fringe(dots, _WIDE_FRINGE), sigma_px=4.0), 1)
         # The offset keeps noise from growing in the dim corners and in the nearly black red.
         grey = cv2.GaussianBlur(self.colour.mean(axis=2), (0, 0), 4) + 20
         self.brightness = cv2.merge([grey] * 3)
-        self._dot_threshold = _DOT_DARKNESS * self.colour + 0.04 * self.brightness
+        self._per_brightness = 1 / self.brightness
+        self._dot_threshold = (_DOT_DARKNESS - 1) * self.colour / self.brightness + 0.04
         self._samples = _sample(self.colour)
 
     def compare(self, image: np.ndarray) -> Contrast | None:
@@ -52,14 +55,16 @@ class BareGel:
         if exposure is None:
             return None
         gain, offset = exposure
-        corrected = cv2.transform(small, np.column_stack([np.diag(1 / gain), -offset / gain]))
-        # A channel at the end of its range says only that the gel is at least that bright.
-        corrected = np.where(small >= CLIPPED_GREY, np.maximum(corrected, self.colour), corrected)
+        change = cv2.transform(small, np.column_stack([np.diag(1 / gain), -offset / gain]))
+        change -= self.colour
+        change *= self._per_brightness
+        if small.max() >= CLIPPED_GREY:
+            # A channel at the end of its range says only that the gel is at least that bright.
+            change[(small >= CLIPPED_GREY) & (change < 0)] = 0
         # A slope darkens some channels and brightens others; only a dot darkens all three.
-        dots = _brightest_channel(corrected - self._dot_threshold) < 0
-        visible = _outside(dots, margin_px=2)
-        change = (corrected - self.colour) / self.brightness
-        return Contrast(_fill(change, visible, sigma_px=2.5), visible)
+        dots = _brightest_channel(change - self._dot_threshold) < 0
+        hidden = _with_fringe(dots, _FRINGE)
+        return Contrast(_fill(change, hidden, sigma_px=2.5), np.float32(1) - hidden)
 
     def _as_rgb(self, small: np.ndarray) -> np.ndarray:
         return (cv2.cvtColor(small, cv2.COLOR_BGR2RGB) if self._is_bgr else small).astype("f4")
@@ -73,6 +78,10 @@ def shrink(image: np.ndarray) -> np.ndarray:
         # Averaging all 8 million pixels of a full-size frame would cost more than all the rest.
         image = cv2.resize(image, (4 * WIDTH, 4 * HEIGHT), interpolation=cv2.INTER_LINEAR)
     return cv2.resize(image, (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA)
+
+
+def halve(image: np.ndarray) -> np.ndarray:
+    return cv2.resize(image, (WIDTH // 2, HEIGHT // 2), interpolation=cv2.INTER_AREA)
 
 
 def is_dark(small: np.ndarray) -> bool:
@@ -96,7 +105,7 @@ def _is_bgr(small: np.ndarray) -> bool:
 
 
 def _sample(small: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(small[2::5, 2::5].reshape(-1, 3).T)
+    return np.ascontiguousarray(small[3::7, 3::7].reshape(-1, 3).T)
 
 
 def _brightest_channel(image: np.ndarray) -> np.ndarray:
@@ -109,20 +118,17 @@ def _close_dots(grey: np.ndarray) -> np.ndarray:
     return cv2.morphologyEx(grey, cv2.MORPH_CLOSE, square)
 
 
-def _outside(dots: np.ndarray, margin_px: int) -> np.ndarray:
-    """1 away from the dots. They stand proud of the gel, so each has a coloured fringe."""
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * margin_px + 1,) * 2)
-    return (1 - cv2.dilate(dots.astype(np.uint8), disc)).astype(np.float32)
+def _with_fringe(dots: np.ndarray, fringe: np.ndarray) -> np.ndarray:
+    """1 on and around the dots. They stand proud of the gel, so each has a coloured fringe."""
+    return cv2.dilate(dots.view(np.uint8), fringe)
 
 
-def _fill(image: np.ndarray, visible: np.ndarray, sigma_px: float) -> np.ndarray:
-    """Replaces each hidden pixel by a weighted mean of the visible ones near it."""
-    weight = cv2.merge([visible] * 3)
-    known = image * weight
-
-    def spread(values: np.ndarray) -> np.ndarray:
-        half = cv2.resize(values, (WIDTH // 2, HEIGHT // 2), interpolation=cv2.INTER_AREA)
-        return cv2.GaussianBlur(half, (0, 0), sigma_px / 2)
-
-    nearby = spread(known) / (spread(weight) + 1e-9)
-    return known + (1 - weight) * cv2.resize(nearby, (WIDTH, HEIGHT))
+def _fill(image: np.ndarray, hidden: np.ndarray, sigma_px: float) -> np.ndarray:
+    """Replaces each hidden pixel, in place, by a weighted mean of the visible ones near it."""
+    # The alpha channel is the weight, so that one blur serves for both sums.
+    known = cv2.copyTo(cv2.cvtColor(image, cv2.COLOR_RGB2RGBA), 1 - hidden)
+    taps = 2 * round(1.6 * sigma_px) + 1
+    sums = cv2.GaussianBlur(halve(known), (taps, taps), sigma_px / 2)
+    weights = cv2.cvtColor(sums[..., 3] + np.float32(1e-9), cv2.COLOR_GRAY2RGB)
+    nearby = cv2.cvtColor(sums, cv2.COLOR_RGBA2RGB) / weights
+    return cv2.copyTo(cv2.resize(nearby, (WIDTH, HEIGHT)), hidden, image)

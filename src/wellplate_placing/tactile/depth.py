@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
@@ -15,13 +15,12 @@ from wellplate_placing.tactile.contrast import (
     WIDTH,
     BareGel,
     Contrast,
+    halve,
     position_grid,
 )
 from wellplate_placing.tactile.network import SlopeNetwork
 
-# 1, except in the image's rim, where the lights' glare varies.
-IN_VIEW = np.pad(np.ones((HEIGHT - 4, WIDTH - 4), np.float32), 2)
-
+_IN_VIEW = np.pad(np.ones((HEIGHT - 4, WIDTH - 4), np.float32), 2)
 _POSITIONS = position_grid()
 
 
@@ -30,8 +29,21 @@ class Surface:
     """The gel's shape at the working size. Depth is positive into the gel."""
 
     slopes: np.ndarray  # rows x columns x (d/dx, d/dy)
-    depth_px: np.ndarray  # with a mean of zero: slopes cannot tell the level
     visible: np.ndarray  # 0 under a dot, else 1
+
+    @cached_property
+    def depth_px(self) -> np.ndarray:
+        """With a mean of zero: slopes cannot tell the level."""
+        return integrate(self.slopes)
+
+    @cached_property
+    def layers(self) -> np.ndarray:
+        """Both slopes, `visible`, and 1 inside the image's rim, where the lights' glare varies."""
+        return cv2.merge([*cv2.split(self.slopes), self.visible, _IN_VIEW])
+
+    def coarse_depth(self) -> np.ndarray:
+        """At half the working size, and in its pixels: enough to tell where a fold lies."""
+        return integrate(halve(self.slopes))
 
     def depth_mm(self, mm_per_px: float = MM_PER_PX) -> np.ndarray:
         """Depth below the shallowest quarter of the gel, which is taken to be untouched."""
@@ -56,12 +68,12 @@ class SurfaceReader:
 
     def from_contrast(self, contrast: Contrast) -> Surface:
         slopes = self._network.slopes(network_input(contrast.change)) - self._slopes_at_rest
-        return Surface(slopes, integrate(slopes), contrast.visible)
+        return Surface(slopes, contrast.visible)
 
 
 def network_input(change: np.ndarray) -> np.ndarray:
     # The factor gives colour about the same range as position.
-    return cv2.merge([*cv2.split(change * np.float32(4)), *cv2.split(_POSITIONS)])
+    return cv2.merge([change * np.float32(4), _POSITIONS])
 
 
 def integrate(slopes: np.ndarray) -> np.ndarray:

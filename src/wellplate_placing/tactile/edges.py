@@ -45,7 +45,7 @@ class EdgeDetector:
         surface = self._reader.read(image)
         if surface is None:
             return None
-        line = find_line(surface.depth_px)
+        line = find_line(surface.coarse_depth())
         fold = None if line is None else fit_fold(surface, line)
         if fold is None:
             return None

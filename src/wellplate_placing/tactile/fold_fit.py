@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from wellplate_placing.tactile.depth import IN_VIEW, Surface
-from wellplate_placing.tactile.lines import ALONG, Line
+from wellplate_placing.tactile.depth import Surface
+from wellplate_placing.tactile.lines import Line
 
+_ALONG = np.arange(-100, 101, dtype=np.float32)  # enough for the diagonal
 _ACROSS = np.arange(-10, 11, dtype=np.float32)[:, None]
 _SEARCH_PX = (6, 4)  # about the Hough line, then about the first fit
 _SMOOTHING_ACROSS_PX, _SMOOTHING_ALONG_PX = 1.5, 1.5
@@ -49,11 +50,11 @@ def fit_fold(surface: Surface, line: Line) -> Fold | None:
     strip = _cut_strip(surface, line)
     across = slope = 0.0
     for search in _SEARCH_PX:
-        near = np.abs(_ACROSS - (across + slope * ALONG)) <= search
+        near = np.abs(_ACROSS - (across + slope * _ALONG)) <= search
         curvature = strip.curvature * near
         heights = curvature.max(axis=0)
         span = _strong_span(heights)
-        along, heights = ALONG[span], heights[span]
+        along, heights = _ALONG[span], heights[span]
         if len(along) < _FEWEST_COLUMNS:
             return None
         # The centroid of the peak's upper half suits a round rim as well as a sharp corner.
@@ -62,19 +63,17 @@ def fit_fold(surface: Surface, line: Line) -> Fold | None:
         offsets = (peak * _ACROSS).sum(axis=0)
         clear = (peak * strip.clear[:, span]).sum(axis=0)
         typical = np.sort(heights)[len(heights) // 2]
-        seen = clear**4 + 0.01
+        seen = np.square(clear * clear) + 0.01
         weights = seen * (np.minimum(heights / typical, 1) ** 2 + 1e-6)
         across, slope = _robust_line(along, offsets, weights)
 
     residuals = offsets - across - slope * along
-    _, sag = _weighted_line((along - along.mean()) ** 2, residuals, weights)
-    _, curvature_along = _weighted_line(along, -strip.slope_along[span], weights)
+    _, sag = _solve_line(_products((along - along[len(along) // 2]) ** 2, residuals) @ weights)
+    _, curvature_along = _solve_line(_products(along, -strip.slope_along[span]) @ weights)
     # Only bare gel on the line itself counts, or the fringes of a row of dots would make a fold.
-    rows = np.rint(np.clip(across + slope * along, _ACROSS[0], _ACROSS[-1]) - _ACROSS[0])
-    on_line = rows.astype(int), np.arange(span.start, span.stop)
-    sharpness = float(
-        np.average(strip.curvature[on_line], weights=strip.clear[on_line] ** 2 + 0.01)
-    )
+    rows = np.abs(_ACROSS - (across + slope * along)).argmin(axis=0)
+    on_line = rows, np.arange(span.start, span.stop)
+    sharpness = _weighted_mean(strip.curvature[on_line], strip.clear[on_line] ** 2 + 0.01)
     return Fold(
         line.moved(across, slope),
         start=float(along[0]),
@@ -82,12 +81,12 @@ def fit_fold(surface: Surface, line: Line) -> Fold | None:
         bend=sharpness * _SMOOTHING_ACROSS_PX * math.sqrt(math.tau),
         bow=2 * abs(sag) * len(along),
         roundness=curvature_along / max(sharpness, _FLAT_CURVATURE),
-        scatter=math.sqrt(np.average(residuals**2, weights=weights)),
+        scatter=math.sqrt(_weighted_mean(residuals**2, weights)),
     )
 
 
 def _cut_strip(surface: Surface, line: Line) -> _Strip:
-    layers = line.strip([surface.slopes, surface.visible, IN_VIEW], ALONG, _ACROSS[:, 0])
+    layers = line.strip(surface.layers, _ALONG, _ACROSS[:, 0])
     layers = cv2.GaussianBlur(layers, (9, 9), _SMOOTHING_ALONG_PX, sigmaY=_SMOOTHING_ACROSS_PX)
     slope_x, slope_y, clear, in_view = cv2.split(layers)
     curvature = cv2.Sobel(line.across_part(slope_x, slope_y), cv2.CV_32F, 0, 1, ksize=1, scale=-0.5)
@@ -106,17 +105,25 @@ def _strong_span(heights: np.ndarray) -> slice:
 
 def _robust_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """Intercept and slope, by least squares reweighted with Cauchy's function."""
-    intercept, slope = _weighted_line(x, y, weights)
+    products = _products(x, y)
+    intercept, slope = _solve_line(products @ weights)
     for _ in range(2):
         residuals = np.abs(y - intercept - slope * x)
-        scale = 2 * (weights @ residuals) / weights.sum() + 0.05
-        intercept, slope = _weighted_line(x, y, weights / (1 + (residuals / scale) ** 2))
+        scale = 2 * _weighted_mean(residuals, weights) + 0.05
+        intercept, slope = _solve_line(products @ (weights / (scale**2 + residuals * residuals)))
     return intercept, slope
 
 
-def _weighted_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    share = weights / weights.sum()
-    mean_x = share @ x
-    lever = share * (x - mean_x)
-    slope = lever @ y / (lever @ (x - mean_x))
-    return float(share @ y - slope * mean_x), float(slope)
+def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> float:
+    return float(weights @ values) / float(weights.sum())
+
+
+def _products(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The terms whose weighted sums fix a least-squares line."""
+    return np.array([x**0, x, y, x * x, x * y], float)
+
+
+def _solve_line(sums: np.ndarray) -> tuple[float, float]:
+    total, x, y, xx, xy = sums.tolist()
+    slope = (total * xy - x * y) / (total * xx - x * x)
+    return (y - slope * x) / total, slope

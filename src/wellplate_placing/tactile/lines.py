@@ -13,13 +13,14 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-ALONG = np.arange(-100, 101, dtype=np.float32)  # steps along a line, enough for the diagonal
-
-_SMOOTHING_PX = 1.8
-_CANNY_CURVATURES = (0.006, 0.012)  # per pixel; low and high threshold
+# These are in the coarse depth map's pixels, which are twice as wide as the working ones.
+_SMOOTHING_PX = 0.7
+_FAINTEST_CURVATURE = 0.024
 _TO_INTEGER = 10_000
-_FEWEST_VOTES = 16
-_CANDIDATES = 4
+_FEWEST_VOTES = 10
+_FAINTEST_SHARE = 0.25  # of the strongest folds, or rows of dots would outvote a short edge
+_CANDIDATES = 24
+_STEPS = np.arange(-50, 51, dtype=np.float32)  # along a line, enough for the diagonal
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,12 @@ class Line:
     def slid(self, along: float) -> Line:
         return Line(*self.point(along), self.angle)
 
-    def strip(self, layers: list[np.ndarray], along: np.ndarray, across: np.ndarray) -> np.ndarray:
-        """The images around the line, turned so that it is level. Both ranges have unit steps."""
+    def strip(self, image: np.ndarray, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+        """The image around the line, turned so that it is level. Both ranges have unit steps."""
         cosine, sine = math.cos(self.angle), math.sin(self.angle)
         x, y = self.point(float(along[0]), float(across[0]))
         return cv2.warpAffine(
-            cv2.merge(layers),
+            image,
             np.array([[cosine, -sine, x], [sine, cosine, y]]),
             (len(along), len(across)),
             flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
@@ -59,20 +60,25 @@ class Line:
         return math.cos(self.angle) * y - math.sin(self.angle) * x
 
 
-def find_line(depth_px: np.ndarray) -> Line | None:
-    """Of the longest few lines, the one most folded. It is anchored near the image's centre."""
-    strength, direction = _folds(depth_px)
-    across_x, across_y = cv2.polarToCart(strength * _TO_INTEGER, direction)
-    low, high = (_TO_INTEGER * curvature for curvature in _CANNY_CURVATURES)
-    marks = cv2.Canny(across_x.astype("i2"), across_y.astype("i2"), low, high, L2gradient=True)
-    return max(
-        _longest_lines(marks), key=lambda line: _support(line, strength, direction), default=None
-    )
+def find_line(coarse_depth: np.ndarray) -> Line | None:
+    """Of the longest lines, the one most folded, in working pixels from near the centre."""
+    strength, direction = _folds(coarse_depth)
+    found = cv2.HoughLines(_crests(strength, direction), 1, math.radians(1.5), _FEWEST_VOTES)
+    if found is None:
+        return None
+    distance, normal = found.reshape(-1, 2)[:_CANDIDATES].T
+    rows, columns = strength.shape
+    angle = normal + math.pi / 2
+    along = (columns * np.cos(angle) + rows * np.sin(angle)) / 2
+    x = distance * np.cos(normal) + along * np.cos(angle)
+    y = distance * np.sin(normal) + along * np.sin(angle)
+    best = _support(x[:, None], y[:, None], angle[:, None], strength, direction).argmax()
+    return Line(2 * float(x[best]) + 0.5, 2 * float(y[best]) + 0.5, float(angle[best]))
 
 
 def _folds(depth_px: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How much more the gel curves round something one way than the other, and which way."""
-    smooth = cv2.GaussianBlur(depth_px, (11, 11), _SMOOTHING_PX, borderType=cv2.BORDER_REFLECT)
+    smooth = cv2.GaussianBlur(depth_px, (5, 5), _SMOOTHING_PX, borderType=cv2.BORDER_REFLECT)
     xx = cv2.Sobel(smooth, cv2.CV_32F, 2, 0, scale=0.25)
     yy = cv2.Sobel(smooth, cv2.CV_32F, 0, 2, scale=0.25)
     xy = cv2.Sobel(smooth, cv2.CV_32F, 1, 1, scale=0.25)
@@ -80,34 +86,25 @@ def _folds(depth_px: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     spread, double_angle = cv2.cartToPolar(yy - xx, -2 * xy)
     strength = np.maximum(np.minimum(spread, -(xx + yy)), 0)
     # A slope that runs into the border is mirrored by the blur, and would look like a fold.
-    strength[:3] = strength[-3:] = strength[:, :3] = strength[:, -3:] = 0
+    strength[:2] = strength[-2:] = strength[:, :2] = strength[:, -2:] = 0
     return strength, double_angle / 2
 
 
-def _longest_lines(marks: np.ndarray) -> list[Line]:
-    found = cv2.HoughLines(marks, 2, math.radians(1.5), _FEWEST_VOTES)
-    if found is None:
-        return []
-    centre_x, centre_y = (marks.shape[1] - 1) / 2, (marks.shape[0] - 1) / 2
-    lines: list[Line] = []
-    for distance, normal in found.reshape(-1, 2)[:30].tolist():
-        offset = centre_x * math.cos(normal) + centre_y * math.sin(normal) - distance
-        line = Line(centre_x, centre_y, normal + math.pi / 2).moved(offset, 0)
-        if not any(_alike(line, other) for other in lines):
-            lines.append(line)
-            if len(lines) == _CANDIDATES:
-                break
-    return lines
+def _crests(strength: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """Marks the thin line along the top of each fold."""
+    strongest = float(np.partition(strength.ravel(), -_FEWEST_VOTES)[-_FEWEST_VOTES])
+    threshold = _TO_INTEGER * max(_FAINTEST_CURVATURE, _FAINTEST_SHARE * strongest)
+    across_x, across_y = cv2.polarToCart(strength * _TO_INTEGER, direction)
+    return cv2.Canny(
+        across_x.astype("i2"), across_y.astype("i2"), threshold / 2, threshold, L2gradient=True
+    )
 
 
-def _support(line: Line, strength: np.ndarray, direction: np.ndarray) -> float:
-    """The sum of the folds that run along the line. A row of dots is long, but faint."""
-    x = (line.x + 0.5 + ALONG * math.cos(line.angle)).astype(int)
-    y = (line.y + 0.5 + ALONG * math.sin(line.angle)).astype(int)
-    pixels = np.ravel_multi_index((y, x), strength.shape, mode="clip")  # the border is all 0
-    return float(strength.take(pixels) @ np.sin(direction.take(pixels) - line.angle) ** 2)
-
-
-def _alike(one: Line, other: Line) -> bool:
-    near = math.hypot(one.x - other.x, one.y - other.y) < 7
-    return near and abs(math.sin(one.angle - other.angle)) < 0.12
+def _support(
+    x: np.ndarray, y: np.ndarray, angle: np.ndarray, strength: np.ndarray, direction: np.ndarray
+) -> np.ndarray:
+    """The sum of the folds that run along each line. A row of dots is long, but faint."""
+    columns = (x + 0.5 + _STEPS * np.cos(angle)).astype(int)
+    rows = (y + 0.5 + _STEPS * np.sin(angle)).astype(int)
+    pixels = np.ravel_multi_index((rows, columns), strength.shape, "clip")  # the border is all 0
+    return (strength.take(pixels) * np.sin(direction.take(pixels) - angle) ** 2).sum(axis=1)

@@ -49,11 +49,14 @@ def calibrate(
     training, test = ([presses[name] for name in names] for names in (trained_on, held_out))
 
     optics = fit_optics(gel, training)
-    network = train_network(gel, training, optics, steps)
+    draft = SurfaceReader(train_network(gel, training, optics, steps // 3), background)
+    network = train_network(gel, _recentred(training, draft), optics, steps)
 
     reader = SurfaceReader(network, background)
     depths = [reader.from_contrast(press.contrast).depth_px for press in test]
-    best_placed = [_error_of_best_placed(press, depth) for press, depth in zip(test, depths)]
+    best_placed = [
+        _error(each, depth, _best_centre(each, depth)) for each, depth in zip(test, depths)
+    ]
     at_circle = [_error(press, depth, press.centre) for press, depth in zip(test, depths)]
     return Calibration(
         network,
@@ -95,8 +98,22 @@ def _error(press: BallPress, depth: np.ndarray, centre: np.ndarray) -> np.ndarra
     return error - error.mean()
 
 
-def _error_of_best_placed(press: BallPress, depth: np.ndarray) -> np.ndarray:
-    return least_squares(lambda centre: _error(press, depth, centre), press.centre).fun
+def _best_centre(press: BallPress, depth: np.ndarray) -> np.ndarray:
+    return least_squares(lambda centre: _error(press, depth, centre), press.centre).x
+
+
+def _recentred(presses: Sequence[BallPress], reader: SurfaceReader) -> list[BallPress]:
+    """Moves each ball to where a first network sees it, as a soft rim places it only roughly.
+
+    The rims are right on average, so the mean move is taken out. Otherwise the network's own tilt
+    would come back to it as truth.
+    """
+    depths = (reader.from_contrast(press.contrast).depth_px for press in presses)
+    moves = np.array(
+        [_best_centre(each, depth) - each.centre for each, depth in zip(presses, depths)]
+    )
+    moves -= moves.mean(axis=0)
+    return [replace(press, centre=press.centre + move) for press, move in zip(presses, moves)]
 
 
 def _rms(errors: Sequence[np.ndarray]) -> float:
