@@ -1,0 +1,1 @@
+"""Talks to the devices of the real cell."""
