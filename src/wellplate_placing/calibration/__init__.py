@@ -1,0 +1,1 @@
+"""Solvers for the calibrations, and the files that they read and write."""
