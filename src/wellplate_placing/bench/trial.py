@@ -52,8 +52,7 @@ class Rig:
             MarkerFinder(self.bus, settings)
             for side in urdf.SIDES:
                 EdgeFinder(self.bus, settings, side)
-            if settings.fingers.tracked:
-                FingerTracker(self.bus, settings)
+            FingerTracker(self.bus, settings)
         for stage in (HolderFilter, PlateLocator, ForceLoop, Slider):
             stage(self.bus, settings)
         self._task = TaskRunner(self.bus, settings)

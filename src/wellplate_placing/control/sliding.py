@@ -180,7 +180,7 @@ class GrooveSliding:
         # A flat plate is a hard stop, on which the force law would bounce. So it ends early, and
         # the last degree is a plain move into the fingers' springs.
         while feel.plate.pitch > math.radians(1):
-            yield self._press(self._align() + self._tilt_to(-math.radians(3)))
+            yield self._press(self._align() + self._tilt_to(0.0))
         nose = np.array([self._labware.size[0] / 2, 0.0, 0.0])
         level = feel.plate.levelled()
         flat = level.shifted(feel.plate.apply(nose) - level.apply(nose) - 0.7 * MM * UP)

@@ -29,7 +29,7 @@ class Publisher(Protocol[T_contra]):
 
 
 class Bus(Protocol):
-    """One node's callbacks never run at the same time, so stages need no locks."""
+    """One node's timers and urgent callbacks run one at a time, so stages need no locks."""
 
     def now(self) -> float: ...
 
@@ -38,7 +38,7 @@ class Bus(Protocol):
     def subscribe(
         self, topic: Topic[T], callback: Callable[[T], None], urgent: bool = True
     ) -> None:
-        """A message that is not urgent may wait until the node next has other work."""
+        """A callback that is not urgent only stores its message, so it may run at any moment."""
 
     def every(self, period: float, callback: Callable[[], None]) -> None: ...
 

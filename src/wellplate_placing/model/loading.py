@@ -51,7 +51,9 @@ def load(files: Sequence[Path] = (), overrides: Sequence[str] = ()) -> Configura
 
 def from_dict(tree: dict[str, Any]) -> Configuration:
     robot = {key: value for key, value in tree.items() if key not in ("version", "sim")}
-    return Configuration(_checked(Settings, robot, ()), _checked(SimSettings, tree["sim"], ("sim",)))
+    return Configuration(
+        _checked(Settings, robot, ()), _checked(SimSettings, tree["sim"], ("sim",))
+    )
 
 
 def read_layer(path: Path) -> dict[str, Any]:

@@ -80,7 +80,9 @@ def links() -> Mapping[str, Link]:
             inertia=np.array(
                 [float(_attribute(link, "inertial/inertia", f"i{a}{a}") or 0) for a in "xyz"]
             ),
-            shapes=tuple(_shape(each, colours[each.get("name")]) for each in link.iter("collision")),
+            shapes=tuple(
+                _shape(each, colours[each.get("name")]) for each in link.iter("collision")
+            ),
         )
     return found
 

@@ -71,7 +71,9 @@ class ForceLoop:
             self._fault = self._fault or silence
             try:
                 if not self._fault:
-                    self._twists.publish(self._controller.step(now, self._grip, self._force, command))
+                    self._twists.publish(
+                        self._controller.step(now, self._grip, self._force, command)
+                    )
             except TransferError as error:
                 self._fault = error
             if self._fault:
@@ -83,7 +85,10 @@ class ForceLoop:
         )
 
     def _silence(self, now: float) -> TransferError | None:
-        for topic, stamp in ((topics.JOINTS, self._joints_at), (topics.RAW_WRENCH, self._wrench_at)):
+        for topic, stamp in (
+            (topics.JOINTS, self._joints_at),
+            (topics.RAW_WRENCH, self._wrench_at),
+        ):
             if abs(now - stamp) > self._settings.timeout_s:
                 return TransferError(
                     Cause.SENSOR_SILENT, f"no recent, finite {topic.name}; check its driver"

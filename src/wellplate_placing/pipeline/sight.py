@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import logging
+from typing import Callable
 
 import numpy as np
 
@@ -26,29 +27,47 @@ from wellplate_placing.vision.markers import MarkerTracker, duplicate_ids
 _log = logging.getLogger("rosout")
 
 
-class _Lens:
-    """A camera's last intrinsics, however long ago they came."""
+class _Camera:
+    """Pairs each image with the last intrinsics, however late or seldom those come."""
 
-    def __init__(self, bus: Bus, topic: Topic[Intrinsics]) -> None:
-        self._name = topic.name
-        self._latest = Latest(bus, topic)
+    def __init__(
+        self,
+        bus: Bus,
+        images: Topic[Image],
+        infos: Topic[Intrinsics],
+        callback: Callable[[Image, Intrinsics], None],
+    ) -> None:
+        self._name, self._callback = infos.name, callback
+        self._lens: Intrinsics | None = None
+        self._waiting: Image | None = None
         self._complaint = ""
+        bus.subscribe(infos, self._on_info)
+        bus.subscribe(images, self._on_image)
 
-    def fitting(self, image: Image) -> Intrinsics | None:
-        lens = self._latest.message
-        if lens is None:
-            return None
-        height, width = image.rgb.shape[:2]
-        if not np.isfinite(lens.matrix).all() or min(lens.matrix[0, 0], lens.matrix[1, 1]) <= 0:
-            complaint = "has no focal length; calibrate the camera"
-        elif lens.width and (lens.width, lens.height) != (width, height):
-            complaint = f"is for {lens.width} x {lens.height}, but images are {width} x {height}"
-        else:
-            return lens
-        if complaint != self._complaint:
-            self._complaint = complaint
+    def _on_info(self, lens: Intrinsics) -> None:
+        self._lens, waiting, self._waiting = lens, self._waiting, None
+        if waiting:
+            self._on_image(waiting)
+
+    def _on_image(self, image: Image) -> None:
+        if self._lens is None:
+            self._waiting = image
+            return
+        complaint = _misfit(self._lens, image)
+        if not complaint:
+            self._callback(image, self._lens)
+        elif complaint != self._complaint:
             _log.error(f"{self._name} {complaint}")
-        return None
+        self._complaint = complaint
+
+
+def _misfit(lens: Intrinsics, image: Image) -> str:
+    height, width = image.rgb.shape[:2]
+    if not np.isfinite(lens.matrix).all() or min(lens.matrix[0, 0], lens.matrix[1, 1]) <= 0:
+        return "has no focal length; calibrate the camera"
+    if lens.width and (lens.width, lens.height) != (width, height):
+        return f"is for {lens.width} x {lens.height}, but the images are {width} x {height}"
+    return ""
 
 
 class MarkerFinder:
@@ -58,14 +77,10 @@ class MarkerFinder:
         }
         self._tracker = MarkerTracker(settings.camera.dictionary, self._sizes)
         self._up = UP @ settings.camera.pose.rotation
-        self._lens = _Lens(bus, topics.CAMERA_INFO)
         self._sightings = bus.publisher(topics.MARKERS)
-        bus.subscribe(topics.CAMERA_IMAGE, self._on_image)
+        _Camera(bus, topics.CAMERA_IMAGE, topics.CAMERA_INFO, self._on_image)
 
-    def _on_image(self, image: Image) -> None:
-        lens = self._lens.fitting(image)
-        if lens is None:
-            return
+    def _on_image(self, image: Image, lens: Intrinsics) -> None:
         markers = [each for each in self._tracker.detect(image.rgb) if each.id in self._sizes]
         twice = duplicate_ids(markers)
         sightings = []
@@ -78,19 +93,23 @@ class MarkerFinder:
 
 class FingerTracker:
     def __init__(self, bus: Bus, settings: Settings) -> None:
+        if not settings.fingers.tracked:
+            return
         fingers = (settings.fingers.left, settings.fingers.right)
         self._ids = [(finger.base_marker_id, finger.tip_marker_id) for finger in fingers]
         self._all_ids = {marker_id for pair in self._ids for marker_id in pair}
         self._tracker = MarkerTracker(settings.camera.dictionary, self._all_ids)
-        self._grip_T_camera = _tool_poses(0.0)[urdf.WRIST_CAMERA]
-        self._lens = _Lens(bus, topics.WRIST_INFO)
+        tool, calibrated = _tool_poses(0.0), settings.wrist_camera
+        self._grip_T_camera = (
+            tool["gripper"] @ calibrated.pose if calibrated else tool[urdf.WRIST_CAMERA]
+        )
         self._gripper = Latest(bus, topics.GRIPPER_STATE)
         self._displacements = bus.publisher(topics.FINGERS)
-        bus.subscribe(topics.WRIST_IMAGE, self._on_image)
+        _Camera(bus, topics.WRIST_IMAGE, topics.WRIST_INFO, self._on_image)
 
-    def _on_image(self, image: Image) -> None:
-        lens, gripper = self._lens.fitting(image), self._gripper.message
-        if lens is None or gripper is None:
+    def _on_image(self, image: Image, lens: Intrinsics) -> None:
+        gripper = self._gripper.message
+        if gripper is None:
             return
         found = [each for each in self._tracker.detect(image.rgb) if each.id in self._all_ids]
         markers = {marker.id: marker for marker in found}

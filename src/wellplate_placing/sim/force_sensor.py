@@ -28,5 +28,7 @@ class ForceSensor:
         self._history.extend(support)
         late = [self._history.popleft() for _ in range(len(self._history) - self._delay)]
         true = -np.add.reduce(late) / len(late) if late else -self._history[0]
-        reading = np.round((true + self._bias + self._random.normal(size=6) * _NOISE) / _STEP) * _STEP
+        reading = (
+            np.round((true + self._bias + self._random.normal(size=6) * _NOISE) / _STEP) * _STEP
+        )
         return Wrench(now, reading[:3], reading[3:])

@@ -38,7 +38,7 @@ _PATCH_CENTRE = (0, 0, -6.5 * MM)
 _ROBOT = {"contype": 1, "conaffinity": 0}
 _SHOWN_ONLY = {"contype": 0, "conaffinity": 0}
 _HOLDER_COLOUR, _GROOVE_COLOUR = (0.27, 0.3, 0.36, 1), (0.93, 0.55, 0.15, 1)
-_PLATE_COLOUR, _WELL_COLOUR = (0.72, 0.86, 0.95, 1), (0.85, 0.3, 0.5, 1)
+_PLATE_COLOUR = (0.72, 0.86, 0.95, 1)
 TABLE_COLOUR = (0.74, 0.71, 0.66, 1)
 
 
@@ -51,7 +51,6 @@ def build(scenario: Scenario) -> str:
     _add(default, "geom", solref=stiff[0], solimp=stiff[1], contype=2, conaffinity=3)
     _add(default, "joint", solreflimit=stiff[0], solimplimit=stiff[1])
     _add(default, "equality", solref=stiff[0], solimp=stiff[1])
-    _add(_add(root, "visual"), "headlight", ambient=(0.45,) * 3, diffuse=(0.55,) * 3, specular=(0,) * 3)
 
     world = _add(root, "worldbody")
     _add_surroundings(world, scenario)
@@ -85,7 +84,16 @@ def _inertia(body: Element, mass: float, centre: Any, size: Any) -> None:
 def _add_surroundings(world: Element, scenario: Scenario) -> None:
     cell, friction = scenario.configuration.robot.cell, scenario.configuration.sim.table_friction
     table = Pose.from_rpy((0.4, 0, cell.table_height_mm * MM))
-    _add(world, "geom", table, type="plane", size=(2, 2, 1), rgba=TABLE_COLOUR, friction=friction, priority=1)
+    _add(
+        world,
+        "geom",
+        table,
+        type="plane",
+        size=(20, 20, 1),
+        rgba=TABLE_COLOUR,
+        friction=friction,
+        priority=1,
+    )
     for obstacle in cell.obstacles.values():
         _add(world, "geom", obstacle.pose, type="box", size=np.array(obstacle.size_mm) * MM / 2)
 
@@ -95,7 +103,9 @@ def _add_robot(root: Element, world: Element) -> None:
     for name, link in urdf.links().items():
         body = bodies[name] = _add(bodies[link.parent], "body", link.origin, name=name)
         if link.mass:
-            _add(body, "inertial", pos=link.centre_of_mass, mass=link.mass, diaginertia=link.inertia)
+            _add(
+                body, "inertial", pos=link.centre_of_mass, mass=link.mass, diaginertia=link.inertia
+            )
         if link.joint_type != "fixed":
             _add_joint(body, link)
         surface: dict[str, Any] = dict(_ROBOT if link.parent else _SHOWN_ONLY)
@@ -103,7 +113,15 @@ def _add_robot(root: Element, world: Element) -> None:
             surface.update(friction=1, priority=3)
             for joint, kind, axis, stiffness, damping, armature in _GEL_JOINTS:
                 gives = {"stiffness": stiffness, "damping": damping, "armature": armature}
-                _add(body, "joint", name=f"{name}_{joint}", type=kind, axis=axis, pos=_PATCH_CENTRE, **gives)
+                _add(
+                    body,
+                    "joint",
+                    name=f"{name}_{joint}",
+                    type=kind,
+                    axis=axis,
+                    pos=_PATCH_CENTRE,
+                    **gives,
+                )
         for shape in link.shapes:
             size = shape.size / 2 if shape.kind == "box" else shape.size[1:] / 2
             _add(body, "geom", shape.pose, type=shape.kind, size=size, rgba=shape.rgba, **surface)
@@ -112,7 +130,14 @@ def _add_robot(root: Element, world: Element) -> None:
     actuators = _add(root, "actuator")
     for joint, stiffness, damping in zip(JOINTS, JOINT_STIFFNESS, JOINT_DAMPING):
         _add(actuators, "position", joint=joint, kp=stiffness, kv=damping)
-    _add(actuators, "velocity", name="gripper", joint="left_finger_joint", kv=3000, forcerange=(-1, 1))
+    _add(
+        actuators,
+        "velocity",
+        name="gripper",
+        joint="left_finger_joint",
+        kv=3000,
+        forcerange=(-1, 1),
+    )
     _add(_add(root, "equality"), "joint", joint1="left_finger_joint", joint2="right_finger_joint")
 
 
@@ -120,7 +145,10 @@ def _add_joint(body: Element, link: urdf.Link) -> None:
     joint: dict[str, Any] = {"type": "hinge", "armature": 0.1}
     if link.joint_type == "prismatic":
         spring = SPRINGS_N_M.get(link.joint.split("_")[1])
-        joint = {"type": "slide", **({"stiffness": spring, "damping": 2} if spring else {"armature": 1})}
+        joint = {
+            "type": "slide",
+            **({"stiffness": spring, "damping": 2} if spring else {"armature": 1}),
+        }
     limits = (link.limits["lower"], link.limits["upper"])
     _add(body, "joint", name=link.joint, axis=link.axis, range=limits, **joint)
 
@@ -131,7 +159,9 @@ def _add_holder(world: Element, index: int, holder: PlacedHolder, scenario: Scen
     outline = (length + 2 * _BORDER, width + 2 * _BORDER)
     body = _add(world, "body", holder.pose, name=f"holder{index}")
     _add(body, "freejoint")
-    _inertia(body, sim.holder_mass_kg - DECK_MASS_KG, (0, 0, -DECK_HEIGHT / 2), (*outline, DECK_HEIGHT))
+    _inertia(
+        body, sim.holder_mass_kg - DECK_MASS_KG, (0, 0, -DECK_HEIGHT / 2), (*outline, DECK_HEIGHT)
+    )
     _box(body, (0, 0, _SLAB / 2 - DECK_HEIGHT), (*outline, _SLAB), rgba=_HOLDER_COLOUR)
     for x, y in itertools.product((-length / 2, length / 2), (-width / 2, width / 2)):
         pillar = (8 * MM, 8 * MM, DECK_HEIGHT - 2 * _SLAB)
@@ -171,7 +201,3 @@ def _add_plate(world: Element, scenario: Scenario) -> None:
         _add(body, "geom", type="cylinder", pos=centre, size=(radius, flange / 2), **surface)
     walls = (length - 2 * ledge, width - 2 * ledge, height - flange)
     _box(body, (0, 0, (height + flange) / 2), walls, **surface)
-    for column, row in itertools.product(np.arange(12) - 5.5, np.arange(8) - 3.5):
-        well = (column * length / 14.2, row * width / 9.5, height)
-        # Group 1 is for the animation: the cameras' painter leaves it out.
-        _add(body, "geom", type="cylinder", pos=well, size=(3 * MM, 0.1 * MM), rgba=_WELL_COLOUR, group=1, **_SHOWN_ONLY)

@@ -41,9 +41,7 @@ class Painter:
         self._world, self._intrinsics, self._random = world, intrinsics, random
         self._dictionary = world.scenario.configuration.robot.camera.dictionary
         model = world.model
-        self._geoms = np.flatnonzero(
-            (model.geom_type != mujoco.mjtGeom.mjGEOM_PLANE) & (model.geom_group == 0)
-        )
+        self._geoms = np.flatnonzero(model.geom_type != mujoco.mjtGeom.mjGEOM_PLANE)
         half = model.geom_size[self._geoms].copy()
         round_ones = model.geom_type[self._geoms] == mujoco.mjtGeom.mjGEOM_CYLINDER
         half[round_ones] = half[round_ones][:, (0, 0, 1)]
@@ -108,7 +106,9 @@ class Painter:
         small = cv2.resize(large, window.shape[1::-1], interpolation=cv2.INTER_AREA)
         paper = np.zeros(small.shape, np.uint8)
         cv2.fillConvexPoly(paper, np.rint(pixels - low).astype(np.int32), (1,))
-        np.copyto(window, cv2.GaussianBlur(small, (0, 0), 0.6)[..., None], where=paper[..., None] > 0)
+        np.copyto(
+            window, cv2.GaussianBlur(small, (0, 0), 0.6)[..., None], where=paper[..., None] > 0
+        )
 
 
 @functools.lru_cache(maxsize=None)

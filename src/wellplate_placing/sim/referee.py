@@ -62,7 +62,9 @@ class Referee:
             return None
         labware, plate = self._world.scenario.labware, self._world.pose("plate")
         for name, holder in self._world.scenario.holders.items():
-            corners = (self._world.holder(name).inverse() @ plate).apply(_SIGNS * labware.leading_corner)
+            corners = (self._world.holder(name).inverse() @ plate).apply(
+                _SIGNS * labware.leading_corner
+            )
             room = holder.spec.pocket / 2 - labware.corner_radius_mm * MM + _PENETRATION
             if (np.abs(corners) <= (*room, _SEATED_HEIGHT)).all():
                 return name

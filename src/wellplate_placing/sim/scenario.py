@@ -47,7 +47,10 @@ def draw_scenario(
     """The plate lies in `source`, by default the first holder; the others get the pose noise."""
     settings, sim = configuration.robot, configuration.sim
     labware, source = labware or settings.default_labware, source or next(iter(settings.holders))
-    for kind, name, known in (("labware", labware, settings.labware), ("holder", source, settings.holders)):
+    for kind, name, known in (
+        ("labware", labware, settings.labware),
+        ("holder", source, settings.holders),
+    ):
         if name not in known:
             raise InputError(f"no {kind} {name!r}; {suggest(name, known)}")
     plate = settings.labware[labware]
@@ -57,7 +60,9 @@ def draw_scenario(
     random = np.random.default_rng(seed)
     height = settings.cell.table_height_mm * MM + DECK_HEIGHT
     holders = {}
-    for (name, spec), place in zip(settings.holders.items(), _places(random, len(settings.holders))):
+    for (name, spec), place in zip(
+        settings.holders.items(), _places(random, len(settings.holders))
+    ):
         pose = Pose.from_rpy((*place, height), yaw=random.uniform(-math.pi, math.pi))
         noise = random.uniform(-1, 1, 4) * (name != source)
         misplaced = Pose.from_rpy(
@@ -70,9 +75,13 @@ def draw_scenario(
     seated = Pose.from_rpy((*random.uniform(-0.9, 0.9, 2) * play, 0))
     # The hand-eye error is given where it matters: in the middle of the work area.
     middle = Pose.from_rpy((*_AREA.mean(axis=0), height))
-    error = Pose.from_rotation_vector(_offset(random, 1, 2) * MM, np.radians(_offset(random, 0, 0.1)))
+    error = Pose.from_rotation_vector(
+        _offset(random, 1, 2) * MM, np.radians(_offset(random, 0, 0.1))
+    )
     camera = middle @ error @ middle.inverse() @ settings.camera.pose
-    return Scenario(configuration, seed, plate, holders, source, holders[source].pose @ seated, camera)
+    return Scenario(
+        configuration, seed, plate, holders, source, holders[source].pose @ seated, camera
+    )
 
 
 def _offset(random: np.random.Generator, shortest: float, longest: float) -> np.ndarray:

@@ -64,13 +64,23 @@ def press(world: World, side: str) -> gel.Press | None:
     )
 
 
-def _holder_markers(world: World) -> list[PrintedMarker]:
+def holder_markers(world: World) -> list[PrintedMarker]:
     scenario = world.scenario
     return [
         PrintedMarker(each.spec.marker_id, each.spec.marker_size_mm * MM, world.marker(name), True)
         for name, each in scenario.holders.items()
         if scenario.configuration.sim.markers
     ]
+
+
+def finger_markers(world: World) -> list[PrintedMarker]:
+    markers = []
+    for side in urdf.SIDES:
+        finger = getattr(world.scenario.configuration.robot.fingers, side)
+        for part, marker_id in (("base", finger.base_marker_id), ("tip", finger.tip_marker_id)):
+            pose = world.pose(f"{side}_{part}_marker")
+            markers.append(PrintedMarker(marker_id, _FINGER_MARKER_SIZE, pose, False))
+    return markers
 
 
 class ImageSenses:
@@ -96,20 +106,16 @@ class ImageSenses:
     def _look_at_table(self) -> None:
         self._infos[0].publish(CAMERA)
         if self._images[0].wanted:
-            rgb = self._camera.paint(self._world.scenario.camera, _holder_markers(self._world))
+            rgb = self._camera.paint(self._world.scenario.camera, holder_markers(self._world))
             self._images[0].publish(Image(self._bus.now(), rgb))
 
     def _look_at_fingers(self) -> None:
         self._infos[1].publish(WRIST_CAMERA)
         if not self._images[1].wanted:
             return
-        world, markers = self._world, []
-        for side in urdf.SIDES:
-            finger = getattr(world.scenario.configuration.robot.fingers, side)
-            for part, marker_id in (("base", finger.base_marker_id), ("tip", finger.tip_marker_id)):
-                pose = world.pose(f"{side}_{part}_marker")
-                markers.append(PrintedMarker(marker_id, _FINGER_MARKER_SIZE, pose, False))
-        rgb = self._wrist_camera.paint(world.pose(urdf.WRIST_CAMERA), markers)
+        rgb = self._wrist_camera.paint(
+            self._world.pose(urdf.WRIST_CAMERA), finger_markers(self._world)
+        )
         self._images[1].publish(Image(self._bus.now(), rgb))
 
     def _look_at_gel(self, side: str) -> None:
@@ -139,9 +145,11 @@ class PoseSenses:
 
     def _look_at_table(self) -> None:
         camera_T_base, sightings = self._world.scenario.camera.inverse(), []
-        for marker in _holder_markers(self._world):
+        for marker in holder_markers(self._world):
             shift, turn = self._random.normal(size=(2, 3))
-            error = Pose.from_rotation_vector(shift * self.MARKER_SIGMA, turn * self.MARKER_ANGLE_SIGMA)
+            error = Pose.from_rotation_vector(
+                shift * self.MARKER_SIGMA, turn * self.MARKER_ANGLE_SIGMA
+            )
             sightings.append(MarkerSighting(marker.id, camera_T_base @ marker.pose @ error))
         self._markers.publish(MarkerSightings(self._bus.now(), sightings))
 
@@ -167,4 +175,6 @@ def true_line(wall: gel.Press) -> np.ndarray | None:
     """x1, y1, x2, y2 from side to side of the image, or None if the edge lies outside it."""
     row = (gel.HEIGHT - 1) / 2 + wall.edge_row_mm / gel.MM_PER_PX
     rise = math.tan(wall.edge_angle) * (gel.WIDTH - 1) / 2
-    return np.array([0, row - rise, gel.WIDTH - 1, row + rise]) if 10 < row < gel.HEIGHT - 10 else None
+    return (
+        np.array([0, row - rise, gel.WIDTH - 1, row + rise]) if 10 < row < gel.HEIGHT - 10 else None
+    )

@@ -6,8 +6,8 @@ import mujoco
 import numpy as np
 
 from wellplate_placing.model import urdf
-from wellplate_placing.model.kinematics import READY, Arm
 from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.kinematics import READY, Arm
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.sim import mjcf
 from wellplate_placing.sim.scenario import Scenario
@@ -80,7 +80,9 @@ class World:
 
     def slid(self, side: str) -> np.ndarray:
         """A fingertip's displacement on its springs."""
-        return np.array([self.position(f"{side}_slide_joint"), 0.0, self.position(f"{side}_lift_joint")])
+        return np.array(
+            [self.position(f"{side}_slide_joint"), 0.0, self.position(f"{side}_lift_joint")]
+        )
 
     def gel_depth(self, side: str) -> float:
         return self.position(f"{side}_gel_press") * (1 if side == "left" else -1)

@@ -50,7 +50,9 @@ class Layout:
             if name != touching:
                 top = _GROOVE_HEIGHT if name == empty else self._labware.size[2]
                 height = max(pose.position[2] + top - table, MM)
-                size = np.array([*(self._settings.holders[name].pocket + 2 * _HOLDER_BORDER), height])
+                size = np.array(
+                    [*(self._settings.holders[name].pocket + 2 * _HOLDER_BORDER), height]
+                )
                 boxes.append(Box(f"holder {name}", pose.shifted(UP * (top - height / 2)), size))
         if not holding:
             return Scene(boxes)

@@ -47,7 +47,9 @@ class Planner:
         routes = [[goal]]
         for height in _DETOUR_HEIGHTS:
             top = max(here.position[2], goal.position[2]) + height
-            routes.append([*(end.shifted(UP * (top - end.position[2])) for end in (here, goal)), goal])
+            routes.append(
+                [*(end.shifted(UP * (top - end.position[2])) for end in (here, goal)), goal]
+            )
         refusals = []
         for route in routes:
             try:

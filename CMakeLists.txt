@@ -1,0 +1,53 @@
+cmake_minimum_required(VERSION 3.10)
+project(wellplate_placing)
+
+find_package(catkin REQUIRED COMPONENTS actionlib_msgs geometry_msgs message_generation std_msgs)
+
+catkin_python_setup()
+
+add_message_files(FILES
+  ArmStatus.msg
+  FingerDisplacement.msg
+  ForceCommand.msg
+  ForceState.msg
+  GelEdge.msg
+  GripperCommand.msg
+  GripperState.msg
+  HolderPose.msg
+  HolderPoses.msg
+  MarkerSighting.msg
+  MarkerSightings.msg
+  PlatePose.msg
+  SlideGoal.msg
+  SlideStatus.msg
+  Tare.msg
+)
+add_service_files(FILES Step.srv)
+add_action_files(FILES Transfer.action)
+generate_messages(DEPENDENCIES actionlib_msgs geometry_msgs std_msgs)
+
+catkin_package(CATKIN_DEPENDS actionlib_msgs geometry_msgs message_runtime std_msgs)
+
+catkin_install_python(PROGRAMS
+  scripts/bag_player
+  scripts/demo
+  scripts/describe_robot
+  scripts/finger_tracker
+  scripts/force_controller
+  scripts/groove_sliding
+  scripts/holder_detector
+  scripts/pick_and_place
+  scripts/plate_pose
+  scripts/scene
+  scripts/simulated_cell
+  scripts/wellplate
+  DESTINATION ${CATKIN_PACKAGE_BIN_DESTINATION}
+)
+catkin_install_python(PROGRAMS scripts/wellplate DESTINATION ${CATKIN_GLOBAL_BIN_DESTINATION})
+install(DIRECTORY config launch urdf DESTINATION ${CATKIN_PACKAGE_SHARE_DESTINATION})
+
+if(CATKIN_ENABLE_TESTING)
+  find_package(rostest REQUIRED)
+  add_rostest(test/ros/cancel.test)
+  add_rostest(test/ros/transfer.test)
+endif()

@@ -1,0 +1,31 @@
+<?xml version="1.0"?>
+<!-- One transfer in the simulated cell, judged by the physics. Then the launch ends. -->
+<launch>
+  <arg name="settings" default="" doc="settings files, separated by commas; later ones win"/>
+  <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
+  <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
+  <arg name="seed" default="0" doc="decides where the holders lie, and all noise"/>
+  <arg name="source" default="" doc="default: the first holder"/>
+  <arg name="target" default="" doc="default: the first other holder"/>
+  <arg name="labware" default="" doc="default: the setting default_labware"/>
+  <arg name="animation" default="demo.gif" doc="where to save a GIF of the run; none for no GIF"/>
+  <arg name="verdict" default="" doc="a file that is written only if the plate ends up seated"/>
+
+  <include file="$(find wellplate_placing)/launch/sim.launch">
+    <arg name="settings" value="$(arg settings)"/>
+    <arg name="set" value="$(arg set)"/>
+    <arg name="rviz" value="$(arg rviz)"/>
+    <arg name="seed" value="$(arg seed)"/>
+    <arg name="source" value="$(arg source)"/>
+    <arg name="labware" value="$(arg labware)"/>
+    <arg name="animation" value="$(eval '' if arg('animation') == 'none' else arg('animation'))"/>
+    <arg name="also_wait_for" value="demo"/>
+  </include>
+
+  <node pkg="wellplate_placing" type="demo" name="demo" output="screen" required="true">
+    <param name="source" type="str" value="$(arg source)"/>
+    <param name="target" type="str" value="$(arg target)"/>
+    <param name="labware" type="str" value="$(arg labware)"/>
+    <param name="verdict" type="str" value="$(arg verdict)"/>
+  </node>
+</launch>

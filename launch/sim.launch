@@ -1,0 +1,34 @@
+<?xml version="1.0"?>
+<!-- The simulated cell and the pipeline, waiting for goals on wellplate/transfer. -->
+<launch>
+  <arg name="settings" default="" doc="settings files, separated by commas; later ones win"/>
+  <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
+  <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
+  <arg name="seed" default="0" doc="decides where the holders lie, and all noise"/>
+  <arg name="source" default="" doc="the holder in which the plate starts; default: the first"/>
+  <arg name="labware" default="" doc="the kind of plate; default: the setting default_labware"/>
+  <arg name="animation" default="" doc="the GIF that simulated_cell/save_animation writes"/>
+  <arg name="also_wait_for" default="" doc="internal: more nodes that run in lockstep"/>
+
+  <param name="/use_sim_time" value="true"/>
+  <param name="wellplate/internal/lockstep"
+         value="simulated_cell holder_detector plate_pose finger_tracker force_controller
+                groove_sliding pick_and_place $(arg also_wait_for)"/>
+
+  <node pkg="wellplate_placing" type="simulated_cell" name="simulated_cell" output="screen"
+        required="true">
+    <env name="OMP_NUM_THREADS" value="1"/>
+    <env name="OPENBLAS_NUM_THREADS" value="1"/>
+    <param name="seed" value="$(arg seed)"/>
+    <param name="source" type="str" value="$(arg source)"/>
+    <param name="labware" type="str" value="$(arg labware)"/>
+    <param name="animation" type="str"
+           value="$(eval arg('animation') and ('' if str(arg('animation')).startswith('/') else optenv('PWD') + '/') + str(arg('animation')))"/>
+  </node>
+
+  <include file="$(find wellplate_placing)/launch/pipeline.launch">
+    <arg name="settings" value="$(arg settings)"/>
+    <arg name="set" value="$(arg set)"/>
+    <arg name="rviz" value="$(arg rviz)"/>
+  </include>
+</launch>

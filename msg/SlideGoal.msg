@@ -1,0 +1,6 @@
+# Internal: may change in any release.
+Header header
+uint32 id                      # 0 cancels
+geometry_msgs/Pose holder
+string holder_name
+string labware

@@ -1,0 +1,16 @@
+"""What to install, for both catkin and pip. The rest is in package.xml and pyproject.toml."""
+
+import sys
+
+from setuptools import find_packages, setup
+
+NAME = "wellplate_placing"
+packages, folders, data = find_packages("src"), {"": "src"}, {}
+# catkin puts these under share/; a wheel has to carry them inside the package.
+if "bdist_wheel" in sys.argv:
+    for folder in ("config", "config/tactile", "urdf"):
+        package = f"{NAME}.{folder.replace('/', '.')}"
+        packages.append(package)
+        folders[package], data[package] = folder, ["*.*"]
+
+setup(name=NAME, version="0.1.0", packages=packages, package_dir=folders, package_data=data)

@@ -1,0 +1,86 @@
+"""Runs `rosbag play` on a bag's sensor topics alone, once the nodes are ready for them.
+
+Old commands in a bag must not be sent again, and old results must not mix with the new ones.
+"""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from pathlib import Path
+
+import rosbag
+import rosgraph
+import rospy
+
+from wellplate_placing.model import topics
+from wellplate_placing.model.errors import InputError
+from wellplate_placing.nodes.conductor import wait_for
+
+_IMAGES = (topics.CAMERA_IMAGE, topics.WRIST_IMAGE, *topics.GEL_IMAGE.values())
+_OTHER_SENSORS = (
+    topics.CAMERA_INFO,
+    topics.WRIST_INFO,
+    topics.RAW_WRENCH,
+    topics.JOINTS,
+    topics.GRIPPER_STATE,
+)
+# A tare is part of the record: without it, wrench and touch would be read differently.
+_EVENTS = (topics.TARE, topics.MEASURE, topics.PHASE, topics.SLIDE_GOAL, topics.SLIDE_STATUS)
+_AWAITED = (topics.CAMERA_IMAGE, *topics.GEL_IMAGE.values(), topics.RAW_WRENCH, topics.HOLDERS)
+_CONNECTING_S = 3
+
+
+def _played_topics(bag: Path, remap: dict[str, str]) -> list[str]:
+    try:
+        with rosbag.Bag(str(bag)) as opened:
+            recorded = list(opened.get_type_and_topic_info().topics)
+    except (OSError, ValueError, rosbag.ROSBagException) as error:
+        raise InputError(f"{bag}: not a readable bag: {error}") from error
+    for name in remap:
+        if name not in recorded:
+            raise InputError(f"remap: {bag} has no {name}; it has {', '.join(recorded)}")
+    ours = [topic.name for topic in (*_IMAGES, *_OTHER_SENSORS, *_EVENTS)]
+    ours += [f"{topic.name}/compressed" for topic in _IMAGES]
+    ours = [rospy.resolve_name(name) for name in ours]
+    played = [name for name in recorded if rospy.resolve_name(remap.get(name, name)) in ours]
+    if not played:
+        raise InputError(
+            f"{bag}: none of its topics ({', '.join(recorded)}) is a sensor of ours; "
+            "rename them with remap:=, to those in docs/ros.md"
+        )
+    return played
+
+
+def _command() -> list[str]:
+    bag, pairs = Path(rospy.get_param("~bag")), rospy.get_param("~remap").split()
+    if any(pair.count(":=") != 1 for pair in pairs):
+        raise InputError("remap: expected BAG_TOPIC:=OUR_TOPIC pairs, separated by spaces")
+    rate = rospy.get_param("~rate")
+    if not rate > 0:
+        raise InputError(f"rate: {rate} is not above 0")
+    played = _played_topics(bag, dict(pair.split(":=") for pair in pairs))
+    flags = ["--quiet", "--clock", f"--rate={rate}", f"--delay={_CONNECTING_S / len(played)}"]
+    flags += ["--loop"] * rospy.get_param("~loop")
+    return ["rosbag", "play", *flags, str(bag), *pairs, "--topics", *played]
+
+
+def _deaf_topics() -> list[str]:
+    subscribed = dict(rosgraph.Master(rospy.get_name()).getSystemState()[1])
+    return [topic.name for topic in _AWAITED if rospy.resolve_name(topic.name) not in subscribed]
+
+
+def main() -> None:
+    rospy.init_node("bag_player")
+    try:
+        command = _command()
+    except InputError as error:
+        rospy.logfatal(str(error))
+        sys.exit(2)
+    wait_for(_deaf_topics, "to have a subscriber")
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL) as player:
+        rospy.on_shutdown(player.terminate)
+    if player.returncode and not rospy.is_shutdown():
+        sys.exit(player.returncode)
+    rospy.loginfo("the bag has ended; its last results stay up until Ctrl-C")
+    rospy.spin()

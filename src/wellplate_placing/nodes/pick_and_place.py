@@ -1,0 +1,71 @@
+"""The `Transfer` action's server."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Callable
+
+import actionlib
+import rospy
+from actionlib import ServerGoalHandle
+
+from wellplate_placing.model.bus import Bus
+from wellplate_placing.model.errors import Cause
+from wellplate_placing.model.settings import Settings
+from wellplate_placing.msg import TransferAction, TransferFeedback, TransferResult
+from wellplate_placing.pipeline.task import TaskRunner
+from wellplate_placing.task.transfer import Goal, Outcome, Transfer
+
+ACTION = "wellplate/transfer"
+_POLL_S = 0.02
+
+
+class TransferServer:
+    def __init__(self, bus: Bus, settings: Settings) -> None:
+        # actionlib calls us under its own lock, so its threads only queue what they want.
+        self._requests: deque[tuple[Callable[[ServerGoalHandle], None], ServerGoalHandle]] = deque()
+        self._running: tuple[ServerGoalHandle, Transfer] | None = None
+        bus.every(_POLL_S, self._serve)
+        self._task = TaskRunner(bus, settings)
+        self._server = actionlib.ActionServer(
+            ACTION, TransferAction, self._on_goal, self._on_cancel, auto_start=False
+        )
+        self._server.start()
+
+    def _on_goal(self, handle: ServerGoalHandle) -> None:
+        self._requests.append((self._start, handle))
+        handle.set_accepted()
+
+    def _on_cancel(self, handle: ServerGoalHandle) -> None:
+        self._requests.append((self._cancel, handle))
+
+    def _serve(self) -> None:
+        while self._requests:
+            action, handle = self._requests.popleft()
+            action(handle)
+
+    def _start(self, handle: ServerGoalHandle) -> None:
+        goal = handle.get_goal()
+        transfer = self._task.start(
+            Goal(goal.source, goal.target, goal.labware),
+            lambda phase: handle.publish_feedback(TransferFeedback(phase.value)),
+            lambda outcome: _finish(handle, outcome),
+        )
+        if transfer:
+            self._running = handle, transfer
+
+    def _cancel(self, handle: ServerGoalHandle) -> None:
+        if self._running and self._running[0] == handle:
+            self._running[1].cancel()
+
+
+def _finish(handle: ServerGoalHandle, outcome: Outcome) -> None:
+    if outcome.cause is None:
+        handle.set_succeeded(TransferResult(success=True))
+        return
+    result = TransferResult(False, outcome.cause.value, outcome.message, outcome.phase.value)
+    if outcome.cause is Cause.CANCELLED:
+        handle.set_canceled(result, outcome.message)
+    else:
+        rospy.logerr(f"transfer failed in {result.phase}: {result.cause}: {result.message}")
+        handle.set_aborted(result, outcome.message)

@@ -1,0 +1,101 @@
+"""The simulated cell's node. It owns /clock."""
+
+from __future__ import annotations
+
+import json
+import sys
+import threading
+import time
+from pathlib import Path
+
+import cv2
+import rospy
+from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
+
+from wellplate_placing.model import topics
+from wellplate_placing.model.bus import Latest
+from wellplate_placing.model.errors import InputError
+from wellplate_placing.nodes.conductor import Conductor
+from wellplate_placing.nodes.conversions import ros_time
+from wellplate_placing.nodes.lockstep import LockstepBus
+from wellplate_placing.nodes.startup import configuration
+from wellplate_placing.sim.animation import Film
+from wellplate_placing.sim.cell import TICK_S, SimulatedCell
+from wellplate_placing.sim.scenario import draw_scenario
+
+
+class SimulatedCellNode:
+    def __init__(self) -> None:
+        seed = rospy.get_param("~seed", 0)
+        if not isinstance(seed, int) or seed < 0:
+            raise InputError(f"seed: {seed!r} is not a whole number of 0 or more")
+        labware, source = (str(rospy.get_param(f"~{name}", "")) for name in ("labware", "source"))
+        self._bus = LockstepBus()
+        self._cell = SimulatedCell(self._bus, draw_scenario(configuration(), seed, labware, source))
+        self._film = Film(self._cell.world)
+        self._phase = Latest(self._bus, topics.PHASE)
+        self._physics = threading.Lock()
+        self._clock = rospy.Publisher("/clock", Clock, queue_size=1, tcp_nodelay=True, latch=True)
+        rospy.Service("~score", Trigger, self._score)
+        rospy.Service("~save_animation", Trigger, self._save_animation)
+
+    def run(self) -> None:
+        bus, cell, conductor = self._bus, self._cell, Conductor()
+        conductor.wait_for_members()
+        due = time.monotonic()
+        while not rospy.is_shutdown():
+            bus.receive(conductor.counts(bus.published))
+            with self._physics:
+                cell.advance()
+                self._film.record(
+                    cell.time, self._phase.message.data if self._phase.message else ""
+                )
+            bus.set_time(cell.time)
+            self._clock.publish(ros_time(cell.time))
+            bus.fire_timers()
+            conductor.step(cell.time, bus.published)
+            # Never ahead of the wall clock, but it may catch up after a slow tick.
+            due = max(due + TICK_S, time.monotonic() - 0.1)
+            time.sleep(max(due - time.monotonic(), 0))
+
+    def _score(self, _: TriggerRequest) -> TriggerResponse:
+        with self._physics:
+            referee, holders = self._cell.referee, {}
+            for name, record in referee.records.items():
+                shift, turn = referee.moved(name)
+                holders[name] = {
+                    "shift_mm": shift,
+                    "turn_deg": turn,
+                    "peak_force_n": record.peak_force_n,
+                }
+            score = {
+                "seated_in": referee.seated_in(),
+                "held": referee.held,
+                "dropped": referee.dropped,
+                "reflex": self._cell.panda.reflex,
+                "holders": holders,
+            }
+        return TriggerResponse(score["seated_in"] is not None, json.dumps(score))
+
+    def _save_animation(self, _: TriggerRequest) -> TriggerResponse:
+        path = Path(rospy.get_param("~animation", "") or "wellplate.gif").resolve()
+        with self._physics:
+            try:
+                self._film.save(path)
+            except InputError as error:
+                return TriggerResponse(False, str(error))
+        return TriggerResponse(True, str(path))
+
+
+def main() -> None:
+    rospy.init_node("simulated_cell")
+    cv2.setNumThreads(1)
+    try:
+        SimulatedCellNode().run()
+    except InputError as error:
+        rospy.logfatal(str(error))
+        sys.exit(2)
+    except (rospy.ROSException, OSError):
+        if not rospy.is_shutdown():
+            raise

@@ -1,0 +1,44 @@
+"""What every node does first and last."""
+
+from __future__ import annotations
+
+import json
+import sys
+from typing import Callable
+
+import cv2
+import rospy
+
+from wellplate_placing.model.bus import Bus
+from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.loading import Configuration, from_dict, load
+from wellplate_placing.model.settings import Settings
+from wellplate_placing.nodes.bus import RosBus
+from wellplate_placing.nodes.lockstep import LockstepBus, members
+
+SETTINGS_PARAMETER = "wellplate/settings"
+
+
+def configuration() -> Configuration:
+    """What the launch file checked and stored; the shipped settings for a node run alone."""
+    stored = rospy.get_param(SETTINGS_PARAMETER, "")
+    return from_dict(json.loads(stored)) if stored else load()
+
+
+def make_bus() -> RosBus:
+    if rospy.get_name() in members():
+        return LockstepBus()
+    return RosBus(every_frame=rospy.get_param("~every_frame", False))
+
+
+def run_node(name: str, build: Callable[[Bus, Settings], object]) -> None:
+    rospy.init_node(name)
+    cv2.setNumThreads(1)  # the nodes fill the cores between them
+    bus = make_bus()
+    try:
+        build(bus, configuration().robot)
+    except InputError as error:
+        rospy.logfatal(str(error))
+        sys.exit(2)
+    bus.start()
+    rospy.spin()
