@@ -96,10 +96,13 @@ class Client:
                     self.answer(self.newest, **command)
         return step.result()
 
-    def recover(self, arm=RESTING):
+    def start_recovery(self):
         self.send(RECOVER)
         while self.state()["robot_mode"] != RECOVERING:
             pass
+
+    def recover(self, arm=RESTING):
+        self.start_recovery()
         self.server.step(arm)
         self.server.step(arm)
         return self.reply(RECOVER)[0]
@@ -338,11 +341,24 @@ def test_a_reflex_lasts_until_recovery(start):
 
     assert client.recover(tripped) == 3
     assert client.recover() == 0
-    assert (len(recoveries), client.server.reflexes) == (2, ["joint_reflex"])
+    assert (len(recoveries), client.server.reflexes) == (2, ["joint_reflex"] * 2)
     state = client.state()
     assert (state["robot_mode"], errors(state["current_errors"])) == (IDLE, [])
     assert errors(state["last_motion_errors"]) == ["joint_reflex"]
     assert client.move(CARTESIAN_VELOCITY) == 1
+
+
+def test_recovery_waits_until_the_arm_has_braked(client):
+    client.server.step(replace(RESTING, reflex="joint_reflex"))
+    client.start_recovery()
+    for braked in (0.003, 0.005, 0.006):
+        arm = replace(RESTING, commanded_joints=READY + braked)
+        client.server.step(arm)
+        assert client.server.reflex == "joint_reflex"
+    client.server.step(arm)
+    assert client.server.reflex is None
+    client.server.step(arm)
+    assert client.reply(RECOVER) == b"\0"
 
 
 def test_an_unknown_reflex_is_a_mistake_of_the_caller(client):

@@ -33,6 +33,7 @@ from wellplate_placing.sim.fci_settings import RobotSettings
 Reply = Callable[[bytes], None]
 
 _STOPPABLE_SPEED = MAX_JERK * PERIOD_S**2
+_REST_SPEED = 1e-5
 # The generators that are served, each with its error for a motion that ends too fast.
 _ABRUPT_END = {
     Generator.JOINT_POSITION: "joint_motion_generator_acceleration_discontinuity",
@@ -77,7 +78,6 @@ class ControlBox:
         self._user_stopped = False
         self._end_motion: Reply | None = None
         self._end_recovery: Reply | None = None
-        self._arm_recovered = False
         self._state = np.zeros(1, fci.STATE)[0]
         self._state["q_d"], self._state["O_dP_EE_c"] = arm.commanded_joints, arm.commanded_twist
         self._state["O_ddP_O"] = 0.0, 0.0, -9.81
@@ -179,24 +179,26 @@ class ControlBox:
 
     def _start_recovery(self, reply: Reply) -> None:
         if self.mode == RobotMode.REFLEX:
-            self._end_recovery, self._arm_recovered = reply, False
+            self._end_recovery = reply
         else:
             idle = self.mode == RobotMode.IDLE
             reply(bytes([RecoveryStatus.SUCCESS if idle else RecoveryStatus.REFUSED]))
 
     def _continue_recovery(self, reply: Reply, reflex: str | None) -> None:
-        """One step tells the arm, and the next sees whether the cause is gone."""
+        """Once the arm has braked, one step frees it and the next sees if the cause is gone."""
         if self._user_stopped:
             status = RecoveryStatus.USER_STOP
-        elif not self._arm_recovered:
-            self._arm_recovered = True
-            self._recover()
+        elif self.reflex:
+            if np.abs(self._state["dq_d"]).max() < _REST_SPEED:
+                self.reflex = None
+                self._state["current_errors"] = self._state["cartesian_collision"] = 0
+                self._recover()
             return
         elif reflex:
+            self.trip(reflex)
             status = RecoveryStatus.REFLEX
         else:
-            status, self.reflex = RecoveryStatus.SUCCESS, None
-            self._state["current_errors"] = self._state["cartesian_collision"] = 0
+            status = RecoveryStatus.SUCCESS
         self._end_recovery = None
         reply(bytes([status]))
 
