@@ -5,6 +5,7 @@
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
   <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
   <arg name="seed" default="0" doc="decides where the holders lie, and all noise"/>
+  <arg name="sensors" default="images" doc="poses skips the images, and is faster"/>
   <arg name="source" default="" doc="default: the first holder"/>
   <arg name="target" default="" doc="default: the first other holder"/>
   <arg name="labware" default="" doc="default: the setting default_labware"/>
@@ -16,6 +17,7 @@
     <arg name="set" value="$(arg set)"/>
     <arg name="rviz" value="$(arg rviz)"/>
     <arg name="seed" value="$(arg seed)"/>
+    <arg name="sensors" value="$(arg sensors)"/>
     <arg name="source" value="$(arg source)"/>
     <arg name="labware" value="$(arg labware)"/>
     <arg name="animation" value="$(eval '' if arg('animation') == 'none' else arg('animation'))"/>

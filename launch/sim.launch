@@ -5,6 +5,7 @@
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
   <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
   <arg name="seed" default="0" doc="decides where the holders lie, and all noise"/>
+  <arg name="sensors" default="images" doc="poses skips the images, and is faster"/>
   <arg name="source" default="" doc="the holder in which the plate starts; default: the first"/>
   <arg name="labware" default="" doc="the kind of plate; default: the setting default_labware"/>
   <arg name="animation" default="" doc="the GIF that simulated_cell/save_animation writes"/>
@@ -20,6 +21,7 @@
     <env name="OMP_NUM_THREADS" value="1"/>
     <env name="OPENBLAS_NUM_THREADS" value="1"/>
     <param name="seed" value="$(arg seed)"/>
+    <param name="sensors" type="str" value="$(arg sensors)"/>
     <param name="source" type="str" value="$(arg source)"/>
     <param name="labware" type="str" value="$(arg labware)"/>
     <param name="animation" type="str"

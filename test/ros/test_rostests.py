@@ -1,4 +1,4 @@
-"""Lets pytest run every rostest here. Each also runs alone: `rostest wellplate_placing NAME.test`."""
+"""Lets pytest run every rostest. Each also runs alone: `rostest wellplate_placing NAME.test`."""
 
 import importlib.util
 import os

@@ -37,7 +37,7 @@ class Demo:
         self._bus.start()
 
     def _send_once(self) -> None:
-        """The clock stands still meanwhile, so that the run starts at the same moment every time."""
+        """The clock stands still meanwhile, so that every run starts at the same moment."""
         if self._sent or self._bus.now() < _START_S / 2:
             return
         self._sent = True

@@ -1,4 +1,4 @@
-"""Prints `robot_description`: the URDF with visuals, and the cameras where the settings put them."""
+"""Prints `robot_description`: the URDF with visuals, and the cameras as calibrated."""
 
 from __future__ import annotations
 

@@ -31,8 +31,12 @@ class SimulatedCellNode:
         if not isinstance(seed, int) or seed < 0:
             raise InputError(f"seed: {seed!r} is not a whole number of 0 or more")
         labware, source = (str(rospy.get_param(f"~{name}", "")) for name in ("labware", "source"))
+        sensors = rospy.get_param("~sensors", "images")
+        if sensors not in ("images", "poses"):
+            raise InputError(f"sensors: {sensors!r} is neither images nor poses")
+        scenario = draw_scenario(configuration(), seed, labware, source)
         self._bus = LockstepBus()
-        self._cell = SimulatedCell(self._bus, draw_scenario(configuration(), seed, labware, source))
+        self._cell = SimulatedCell(self._bus, scenario, sensors == "images")
         self._film = Film(self._cell.world)
         self._phase = Latest(self._bus, topics.PHASE)
         self._physics = threading.Lock()

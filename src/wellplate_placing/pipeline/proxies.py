@@ -124,7 +124,7 @@ class TouchProxy:
             self._bus.now,
             self._tare_s + self._TIMEOUT_S,
             Cause.SENSOR_SILENT,
-            f"no usable {topics.RAW_WRENCH.name}; check the F/T sensor and the force_controller node",
+            f"no usable {topics.RAW_WRENCH.name}; check the F/T sensor and force_controller",
         )
 
     def feel_plate(self) -> Steps[None]:

@@ -24,7 +24,7 @@ class ForceSensor:
         self._history: deque[np.ndarray] = deque()
 
     def read(self, now: float, support: np.ndarray) -> Wrench:
-        """`support` has the wrench with which the arm carries the tool, for each step since the last."""
+        """`support` is the wrench with which the arm carries the tool, at each new step."""
         self._history.extend(support)
         late = [self._history.popleft() for _ in range(len(self._history) - self._delay)]
         true = -np.add.reduce(late) / len(late) if late else -self._history[0]

@@ -21,10 +21,12 @@ from wellplate_placing.sim.world import World
 from wellplate_placing.vision.aruco import marker_bits
 
 _NEAREST = 0.02
+_IN_FRONT = (-np.inf, -np.inf, _NEAREST)
 _NOISE_GREY = 2.0
 _INK, _PAPER = 30, 225
 _CELL_PX = 16
 _OVERSAMPLING = 3
+_SQUARE = np.array([[-1, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]])
 _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 
 
@@ -71,44 +73,50 @@ class Painter:
             distance = camera_T_base.apply(marker.pose.position)[2]
             items.append(((1, 0) if marker.on_holder else (2, -distance), marker))
 
+        outlines = np.rint(self._intrinsics.project(np.maximum(corners, _IN_FRONT))).astype(
+            np.int32
+        )
         image = self._table.copy()
         for _, item in sorted(items, key=lambda item: item[0]):
             if isinstance(item, PrintedMarker):
                 self._paint_marker(image, camera_T_base @ item.pose, item)
             else:
-                outline = np.rint(self._intrinsics.project(corners[item])).astype(np.int32)
-                cv2.fillConvexPoly(image, cv2.convexHull(outline), self._colours[item])
+                cv2.fillConvexPoly(image, cv2.convexHull(outlines[item]), self._colours[item])
         start = self._random.integers(len(self._noise) - image.size)
         # No colour is near 0 or 255, so adding bytes that wrap round adds signed noise.
         return image + self._noise[start : start + image.size].reshape(image.shape)
 
     def _paint_marker(self, image: np.ndarray, pose: Pose, marker: PrintedMarker) -> None:
-        sheet = _sheet(self._dictionary, marker.id)
-        side = len(sheet)
-        half = marker.size / 2 * side / (side - 2 * _CELL_PX)
-        square = np.array([[-1, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]])
-        corners = pose.apply(square * half)
+        side = len(_sheet(self._dictionary, marker.id))
+        corners = pose.apply(_SQUARE * marker.size / 2 * side / (side - 2 * _CELL_PX))
         if corners[:, 2].min() < _NEAREST or pose.rotation[:, 2] @ pose.position > 0:
             return
         pixels = self._intrinsics.project(corners)
         low = np.maximum(np.floor(pixels.min(axis=0)) - 2, 0).astype(int)
         high = np.minimum(np.ceil(pixels.max(axis=0)) + 3, image.shape[1::-1]).astype(int)
-        if (high <= low).any():
-            return
-        window = image[low[1] : high[1], low[0] : high[0]]
-        size = tuple(((high - low) * _OVERSAMPLING).tolist())
-        large = cv2.resize(window[..., 1], size, interpolation=cv2.INTER_NEAREST)
-        warp = cv2.getPerspectiveTransform(
-            ((square[:, :2] * (1, -1) + 1) * side / 2 - 0.5).astype("f4"),
-            ((pixels - low + 0.5) * _OVERSAMPLING - 0.5).astype("f4"),
-        )
-        cv2.warpPerspective(sheet, warp, size, large, cv2.INTER_LINEAR, cv2.BORDER_TRANSPARENT)
-        small = cv2.resize(large, window.shape[1::-1], interpolation=cv2.INTER_AREA)
-        paper = np.zeros(small.shape, np.uint8)
-        cv2.fillConvexPoly(paper, np.rint(pixels - low).astype(np.int32), (1,))
-        np.copyto(
-            window, cv2.GaussianBlur(small, (0, 0), 0.6)[..., None], where=paper[..., None] > 0
-        )
+        if (high > low).all():
+            # Rounded, so that a marker at rest is warped only once.
+            place = tuple(np.round(pixels - low, 2).ravel())
+            patch, mask = _patch(self._dictionary, marker.id, place, tuple((high - low).tolist()))
+            np.copyto(image[low[1] : high[1], low[0] : high[0]], patch, where=mask)
+
+
+@functools.lru_cache(maxsize=64)
+def _patch(
+    dictionary: str, marker_id: int, place: tuple[float, ...], size: tuple[int, int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """A window with the sheet's corners at these pixels, and the mask of the sheet in it."""
+    sheet, pixels = _sheet(dictionary, marker_id), np.reshape(place, (4, 2))
+    warp = cv2.getPerspectiveTransform(
+        ((_SQUARE[:, :2] * (1, -1) + 1) * len(sheet) / 2 - 0.5).astype("f4"),
+        ((pixels + 0.5) * _OVERSAMPLING - 0.5).astype("f4"),
+    )
+    large = (size[0] * _OVERSAMPLING, size[1] * _OVERSAMPLING)
+    warped = cv2.warpPerspective(sheet, warp, large, borderValue=(_PAPER,))
+    patch = cv2.GaussianBlur(cv2.resize(warped, size, interpolation=cv2.INTER_AREA), (0, 0), 0.6)
+    mask = np.zeros(patch.shape, np.uint8)
+    cv2.fillConvexPoly(mask, np.rint(pixels).astype(np.int32), (1,))
+    return cv2.merge([patch] * 3), cv2.merge([mask] * 3) > 0
 
 
 @functools.lru_cache(maxsize=None)

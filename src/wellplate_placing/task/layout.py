@@ -38,7 +38,7 @@ class Layout:
         return grip.shifted(UP * self._settings.motion.lift_mm * MM)
 
     def scene(self, holding: bool, empty: str = "", touching: str = "") -> Scene:
-        """Any holder but the `empty` one may carry a plate; the one we are `touching` is left out."""
+        """Any holder but the `empty` one may carry a plate; the one we touch is left out."""
         cell = self._settings.cell
         table = cell.table_height_mm * MM
         boxes = [Box("the table", Pose.from_rpy((0, 0, table - 0.5)), np.array([4.0, 4.0, 1.0]))]
