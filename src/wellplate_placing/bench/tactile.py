@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import defaultdict
+from functools import lru_cache
 from itertools import product
 from pathlib import Path
 from typing import Any, Callable, Sequence
@@ -15,6 +16,7 @@ from tqdm import tqdm
 
 from wellplate_placing.bench.tactile_baselines import VendorShapedDepth, published_lines
 from wellplate_placing.bench.tactile_labels import LabelledFrame
+from wellplate_placing.model.errors import InputError
 from wellplate_placing.sim.gel import HEIGHT, MM_PER_PX, WIDTH, GelRenderer, Press
 from wellplate_placing.tactile.depth import SurfaceReader
 from wellplate_placing.tactile.edges import Edge, EdgeDetector
@@ -80,9 +82,18 @@ def measure_recorded(
     network: SlopeNetwork, frames: Sequence[LabelledFrame], read: ImageReader
 ) -> list[dict[str, Any]]:
     """One row for each folder and kind of frame."""
+
+    @lru_cache(maxsize=1)
+    def detector(background: Path) -> EdgeDetector:
+        image = read(background)
+        try:
+            return EdgeDetector(network, image)
+        except InputError as error:
+            raise InputError(f"{background}: {error}") from error
+
     groups = defaultdict(list)
     for frame in frames:
-        edge = EdgeDetector(network, read(frame.background)).detect(read(frame.image))
+        edge = detector(frame.background).detect(read(frame.image))
         ends = (edge.x1, edge.y1, edge.x2, edge.y2) if edge and edge.reliable else None
         groups[frame.image.parent.name, frame.kind].append((frame, ends))
     rows = []
@@ -99,7 +110,7 @@ def measure_recorded(
 def compare_raw_with_depth(
     network: SlopeNetwork, frames: Sequence[LabelledFrame], read: ImageReader
 ) -> list[dict[str, Any]]:
-    """The paper's line finder on the grey image and on our depth map, each at its best setting."""
+    """The paper's line finder on the raw image and on our depth map, each at its best setting."""
     errors = defaultdict(list)
     edge_frames = [frame for frame in frames if frame.kind == "edge"]
     for frame in tqdm(edge_frames, desc="raw against depth", disable=None, leave=False):
@@ -107,20 +118,20 @@ def compare_raw_with_depth(
         surface = SurfaceReader(network, read(frame.background)).read(image)
         grey = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)
         depth = 0 * grey if surface is None else cv2.resize(surface.depth_px, grey.shape[::-1])
-        for source, picture in (("raw", grey), ("depth", depth)):
+        for source, picture in (("grey", grey), ("colour", image), ("depth", depth)):
             by_setting = [frame.error_deg(line) for line in published_lines(picture)]
             errors[frame.image.parent.name, source].append(by_setting)
     rows = []
     for (folder, source), table in errors.items():
-        best = max(map(_score, zip(*table)), key=lambda score: score["found"])
+        best = max(map(_score, zip(*table)), key=_merit)
         rows.append({"folder": folder, "source": source, "frames": len(table), **best})
     return rows
 
 
 def _random_press(random: np.random.Generator) -> Press:
-    shear, direction = random.uniform(0, 0.4), random.uniform(0, math.tau)
+    shear, direction = random.uniform(0, 0.5), random.uniform(0, math.tau)
     return Press(
-        edge_row_mm=random.uniform(-4, 4),
+        edge_row_mm=random.uniform(-5, 5),
         # Most grips are nearly level, which is also hardest: a row of dots can lie on the edge.
         edge_angle=math.radians(12 * random.uniform(-1, 1) ** 3),
         depth_mm=random.uniform(0.2, 0.9),
@@ -140,6 +151,10 @@ def _error(edge: Edge, press: Press) -> tuple[float, float]:
 def _score(errors: Sequence[float | None]) -> dict[str, Any]:
     found = [error for error in errors if error is not None]
     return {"found": len(found), "median_deg": float(np.median(found)) if found else None}
+
+
+def _merit(score: dict[str, Any]) -> tuple[int, float]:
+    return score["found"], -(score["median_deg"] or 0)
 
 
 def _time_ms(work: Callable[[np.ndarray], object], frames: Sequence[np.ndarray]) -> float:

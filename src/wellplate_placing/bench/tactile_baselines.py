@@ -55,7 +55,7 @@ def _perceptron() -> torch.nn.Module:
 
 
 def published_lines(picture: np.ndarray) -> Iterator[list[float] | None]:
-    """Canny, then the longest Hough segment, of a grey picture, at each of 20 settings."""
+    """Canny, then the longest Hough segment, at each of 20 settings."""
     stretched = cv2.normalize(picture.astype("f4"), np.empty(0), 0, 255, cv2.NORM_MINMAX)
     for blur, threshold in product(_BLURS_PX, _CANNY_THRESHOLDS):
         smooth = cv2.GaussianBlur(stretched, (0, 0), blur).astype(np.uint8)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Sequence
 
 from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.files import read_text
 
 FOUND_WITHIN_DEG, FOUND_WITHIN_PX = 3.0, 25.0
 
@@ -38,10 +39,7 @@ class LabelledFrame:
 def read_labels(folder: Path) -> list[LabelledFrame]:
     """The rows of `labels.csv`. A frame that names no background is its own."""
     path = folder / "labels.csv"
-    try:
-        rows = csv.DictReader(path.read_text(errors="replace").splitlines(), restval="")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
+    rows = csv.DictReader(read_text(path).splitlines(), restval="")
     for column in _COLUMNS:
         if column not in (rows.fieldnames or ()):
             raise InputError(f"{path}: {column}: no such column")

@@ -45,8 +45,11 @@ def _bench(arguments: argparse.Namespace) -> None:
 def _describe(result: dict[str, Any]) -> str:
     speed, rendered = result["speed"], result["rendered"]
     lines = [
-        f"image to line {speed['image_to_line_ms']:.1f} ms; the vendor-shaped depth step "
-        f"{speed['baseline_ms']:.1f} ms, or {speed['ratio']:.1f} times as long (one thread each)",
+        f"image to line: {speed['image_to_line_ms']:.1f} ms of one thread",
+        "  vendor-shaped depth step: {baseline_ms:.1f} ms, {ratio:.1f} times as long".format(
+            **speed
+        ),
+        "  the same, tuned: {tuned_baseline_ms:.1f} ms, {tuned_ratio:.1f} times".format(**speed),
         f"rendered plates: edge lost in {rendered['lost']} of {rendered['grips']} grips",
     ]
     if rendered["lost"] < rendered["grips"]:

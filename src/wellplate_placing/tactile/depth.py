@@ -22,6 +22,8 @@ from wellplate_placing.tactile.network import SlopeNetwork
 
 _IN_VIEW = np.pad(np.ones((HEIGHT - 4, WIDTH - 4), np.float32), 2)
 _POSITIONS = position_grid()
+_PROBE_GREY = 4
+_PROBES = np.vstack([np.eye(3), -np.eye(3)]).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,17 @@ class SurfaceReader:
         """None for a frame that is too dark or too bright to read."""
         contrast = self._gel.compare(image)
         return None if contrast is None else self.from_contrast(contrast)
+
+    def sensitivity(self) -> np.ndarray:
+        """At each pixel, how keenly the gel shows a slope, as a share of the typical pixel, up to 1.
+
+        Towards the borders the lights are weak, and a few grey levels read as a steep slope.
+        """
+        changes = (np.float32(_PROBE_GREY) * way / self._gel.brightness for way in _PROBES)
+        slopes = (self._network.slopes(network_input(each)) for each in changes)
+        response = sum(np.linalg.norm(each - self._slopes_at_rest, axis=2) for each in slopes)
+        response = cv2.GaussianBlur(response, (0, 0), 2) + 1e-6
+        return np.minimum(np.median(response) / response, 1)
 
     def from_contrast(self, contrast: Contrast) -> Surface:
         slopes = self._network.slopes(network_input(contrast.change)) - self._slopes_at_rest

@@ -16,11 +16,11 @@ from wellplate_placing.tactile.lines import find_line
 from wellplate_placing.tactile.network import SlopeNetwork
 
 _SHORTEST_PX = 50
-_FAINTEST_BEND = 0.09
+_FAINTEST_BEND = 0.1
 _MOST_SCATTER_PX = 1.7
 _MOST_BOW = 0.3
 _TIGHTEST_RADIUS_PX = 300  # 38 mm: the outline of a fingertip has about half of that
-_MOST_ROUNDNESS = 0.15
+_MOST_ROUNDNESS = 0.11
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Edge:
     y1: float
     x2: float
     y2: float
-    strength: float  # the change of the gel's slope across the edge
+    strength: float  # the change of the gel's slope across the edge, less where it is dimly lit
     reliable: bool  # false for a faint, short or curved line: show it, but do not act on it
 
 
@@ -40,6 +40,7 @@ class EdgeDetector:
 
     def __init__(self, network: SlopeNetwork, background: np.ndarray) -> None:
         self._reader = SurfaceReader(network, background)
+        self._sensitivity = self._reader.sensitivity()
 
     def detect(self, image: np.ndarray) -> Edge | None:
         surface = self._reader.read(image)
@@ -53,13 +54,18 @@ class EdgeDetector:
         scale = np.array([image.shape[1] / WIDTH, image.shape[0] / HEIGHT])
         ends = (np.array([fold.line.point(fold.start), fold.line.point(fold.end)]) + 0.5) * scale
         (x1, y1), (x2, y2) = sorted((ends - 0.5).tolist())
-        return Edge(x1, y1, x2, y2, fold.bend, _is_reliable(fold))
+        strength = fold.bend * self._sensitivity_along(fold)
+        return Edge(x1, y1, x2, y2, strength, _is_reliable(fold, strength))
+
+    def _sensitivity_along(self, fold: Fold) -> float:
+        along = np.arange(fold.start, fold.end)
+        return float(fold.line.strip(self._sensitivity, along, np.zeros(1)).mean())
 
 
-def _is_reliable(fold: Fold) -> bool:
+def _is_reliable(fold: Fold, strength: float) -> bool:
     return (
         fold.length >= _SHORTEST_PX
-        and fold.bend >= _FAINTEST_BEND
+        and strength >= _FAINTEST_BEND
         and fold.scatter <= _MOST_SCATTER_PX
         and fold.bow <= min(_MOST_BOW, fold.length / _TIGHTEST_RADIUS_PX)
         and fold.roundness <= _MOST_ROUNDNESS

@@ -15,8 +15,9 @@ from wellplate_placing.tactile.network import SlopeNetwork
 from wellplate_placing.tactile.optics import Optics
 from wellplate_placing.training.ball_presses import BallPress, find_ball_press
 from wellplate_placing.training.fit_optics import fit_optics, shading_error_grey
-from wellplate_placing.training.train_network import STEPS, train_network
+from wellplate_placing.training.train_network import train_network
 
+_STEPS = 12_000
 _FEWEST_PRESSES = 10
 _HOLD_OUT_EVERY = 5
 _MOST_OVERSIZE = 1.05  # a soft rim can look a little wider than the ball
@@ -39,7 +40,7 @@ def calibrate(
     images: Iterable[tuple[str, np.ndarray]],
     ball_diameter_mm: float,
     mm_per_px: float,
-    steps: int = STEPS,
+    steps: int = _STEPS,
 ) -> Calibration:
     """`images` are named frames of one ball; `mm_per_px` is the scale at the working size."""
     gel = BareGel(background)
@@ -49,8 +50,9 @@ def calibrate(
     training, test = ([presses[name] for name in names] for names in (trained_on, held_out))
 
     optics = fit_optics(gel, training)
-    draft = SurfaceReader(train_network(gel, training, optics, steps // 3), background)
-    network = train_network(gel, _recentred(training, draft), optics, steps)
+    draft = train_network(gel, training, optics, steps // 3, "first pass")
+    recentred = _recentred(training, SurfaceReader(draft, background))
+    network = train_network(gel, recentred, optics, steps, "second pass")
 
     reader = SurfaceReader(network, background)
     depths = [reader.from_contrast(press.contrast).depth_px for press in test]

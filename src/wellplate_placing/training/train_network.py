@@ -16,7 +16,6 @@ from wellplate_placing.tactile.optics import Optics
 from wellplate_placing.training.ball_presses import BallPress
 from wellplate_placing.training.fit_optics import shade
 
-STEPS = 12_000
 _SEED = 0
 _RENDERED_PRESSES = 40
 _BATCH = (32, 32)
@@ -26,7 +25,7 @@ Examples = Tuple[np.ndarray, np.ndarray]  # a row of network input and of true s
 
 
 def train_network(
-    gel: BareGel, presses: Sequence[BallPress], optics: Optics, steps: int = STEPS
+    gel: BareGel, presses: Sequence[BallPress], optics: Optics, steps: int, title: str
 ) -> SlopeNetwork:
     random = np.random.default_rng(_SEED)
     real = [_real_examples(press, random) for press in presses]
@@ -40,7 +39,7 @@ def train_network(
     network = SlopeNetwork()
     optimiser = torch.optim.Adam(network.parameters(), _LEARNING_RATE)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, steps)
-    for _ in trange(steps, desc="training", unit="step", disable=None, leave=False):
+    for _ in trange(steps, desc=title, unit="step", mininterval=1, leave=False):
         batch = random.integers(len(inputs), size=_BATCH)
         predicted = network(torch.from_numpy(inputs[batch]))
         # Quadratic up to a slope error of 0.1, so that a badly placed circle does little harm.
