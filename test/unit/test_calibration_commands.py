@@ -149,6 +149,7 @@ def test_a_table_may_come_from_a_spreadsheet(run, tmp_path, save):
     [
         (0, 0, "x", "line 1: the header lacks gripper_x"),
         (2, 1, "nan", "line 3: gripper_y: expected a number, found 'nan'"),
+        (2, 0, "#N/A", "line 3: gripper_x: expected a number, found '#N/A'"),
         (2, 1, "0,5", "line 3: 15 values for 14 columns"),
         (2, 1, "450", "line 3: gripper_x..gripper_z: 450 m away; positions are in metres"),
         (2, 13, "90", "line 3: marker_qx..marker_qw: not a unit quaternion"),

@@ -2,6 +2,7 @@
 
 import queue
 import time
+import timeit
 
 import cv2
 import numpy as np
@@ -67,6 +68,11 @@ def test_cheap_decoding_gives_the_vendors_scale():
         [10, 10], abs=0.1
     )
     assert decode(jpeg[:, : jpeg.size // 2], 3280) is None
+    ours, full = (
+        min(timeit.repeat(way, timer=time.thread_time, number=1, repeat=3)) * 1000
+        for way in (lambda: to_rgb(crop(decode(jpeg, 3280))), lambda: cv2.imdecode(jpeg, 1))
+    )
+    print(f"CPU time a frame: {ours:.0f} ms, against {full:.0f} ms to decode it in full")
 
 
 def test_bad_sources(tmp_path):

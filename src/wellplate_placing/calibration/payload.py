@@ -116,16 +116,19 @@ def _need_tilts(gravities: np.ndarray) -> None:
 def _need_right_axes(gravities: np.ndarray, forces: np.ndarray) -> None:
     """Names the settings that would make the readings fit, if there are any."""
     down, felt = gravities - gravities.mean(axis=0), forces - forces.mean(axis=0)
-    for sign in (1, -1):
+
+    def fit(sign: int) -> tuple[float, float, float, int]:
         products = sign * felt.T @ down
         turn = math.atan2(products[0, 1] - products[1, 0], products[0, 0] + products[1, 1])
         turned = sign * felt @ rotation_from_rpy(0, 0, turn).T
-        mass = np.sum(turned * down) / np.sum(down**2)
-        rms = math.sqrt(np.sum((turned - mass * down) ** 2) / len(down))
-        remedies = ["reverse devices.force_sensor.sign"] if sign < 0 else []
-        if abs(turn) > math.radians(1):
-            remedies.append(f"add {math.degrees(turn):.1f} to devices.force_sensor.turn_deg")
-        if mass >= _LEAST_MASS and rms <= _WORST_FORCE and remedies:
-            raise PoorDataError(
-                f"the weight does not point down; {' and '.join(remedies)}, then record again"
-            )
+        mass = max(np.sum(turned * down) / np.sum(down**2), 0)
+        return math.sqrt(np.sum((turned - mass * down) ** 2) / len(down)), mass, turn, sign
+
+    rms, mass, turn, sign = min(fit(1), fit(-1))
+    remedies = ["reverse devices.force_sensor.sign"] if sign < 0 else []
+    if abs(turn) > math.radians(1):
+        remedies.append(f"add {math.degrees(turn):.1f} to devices.force_sensor.turn_deg")
+    if mass >= _LEAST_MASS and rms <= _WORST_FORCE and remedies:
+        raise PoorDataError(
+            f"the weight does not point down; {' and '.join(remedies)}, then record again"
+        )

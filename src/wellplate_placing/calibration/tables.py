@@ -17,6 +17,8 @@ from wellplate_placing.model.files import read_text
 
 _DELIMITERS = ",;\t| "
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+# Not any `#`: a spreadsheet's errors, such as #N/A, begin with one too.
+_COMMENT = re.compile(r"\s*#+(\s|$)")
 _LARGEST = 1e12
 _HEADER_WITHIN_LINES = 50
 
@@ -40,7 +42,7 @@ class Row:
 
 
 def read_table(path: Path, columns: Sequence[str], optional: Sequence[str] = ()) -> list[Row]:
-    """Other columns, titles above the header, empty rows and `#` comments are passed over."""
+    """Other columns, titles above the header, empty rows and `# comments` are passed over."""
     lines = _lines(path)
     start, delimiter, header = _find_header(path, lines, columns)
     wanted = [*columns, *(optional if set(optional) <= set(header) else ())]
@@ -105,7 +107,7 @@ def _rows(
     for number, line in enumerate(lines[start:], start=start + 1):
         cells = _split(line, delimiter)
         repeats_header = [cell.lower() for cell in cells] == list(header)
-        if not any(cells) or line.lstrip().startswith("#") or repeats_header:
+        if not any(cells) or _COMMENT.match(line) or repeats_header:
             continue
         where = f"{path}: line {number}"
         if any(cells[len(header) :]):
