@@ -69,7 +69,7 @@ class SurfaceReader:
         return None if contrast is None else self.from_contrast(contrast)
 
     def sensitivity(self) -> np.ndarray:
-        """At each pixel, how keenly the gel shows a slope, as a share of the typical pixel, up to 1.
+        """How keenly each pixel shows a slope, as a share of the typical pixel, up to 1.
 
         Towards the borders the lights are weak, and a few grey levels read as a steep slope.
         """

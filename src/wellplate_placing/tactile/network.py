@@ -72,7 +72,10 @@ def load_network(path: Path | None = None) -> SlopeNetwork:
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+        with path.open("rb") as file:
+            archive = np.load(file, allow_pickle=False)
+            if isinstance(archive, np.ndarray):
+                raise ValueError("a single array")
             return {name: np.asarray(archive[name]) for name in archive.files}
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error
