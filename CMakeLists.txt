@@ -28,26 +28,21 @@ generate_messages(DEPENDENCIES actionlib_msgs geometry_msgs std_msgs)
 
 catkin_package(CATKIN_DEPENDS actionlib_msgs geometry_msgs message_runtime std_msgs)
 
-catkin_install_python(PROGRAMS
-  scripts/bag_player
-  scripts/demo
-  scripts/describe_robot
-  scripts/finger_tracker
-  scripts/force_controller
-  scripts/groove_sliding
-  scripts/holder_detector
-  scripts/pick_and_place
-  scripts/plate_pose
-  scripts/scene
-  scripts/simulated_cell
-  scripts/wellplate
-  DESTINATION ${CATKIN_PACKAGE_BIN_DESTINATION}
-)
+# Only a real cell needs the plugin, so the simulation builds without franka_ros.
+find_package(franka_hw QUIET)
+if(franka_hw_FOUND)
+  add_subdirectory(src/twist_controller)
+endif()
+
+file(GLOB scripts scripts/*)
+catkin_install_python(PROGRAMS ${scripts} DESTINATION ${CATKIN_PACKAGE_BIN_DESTINATION})
 catkin_install_python(PROGRAMS scripts/wellplate DESTINATION ${CATKIN_GLOBAL_BIN_DESTINATION})
 install(DIRECTORY config launch urdf DESTINATION ${CATKIN_PACKAGE_SHARE_DESTINATION})
 
 if(CATKIN_ENABLE_TESTING)
   find_package(rostest REQUIRED)
-  add_rostest(test/ros/cancel.test)
-  add_rostest(test/ros/transfer.test)
+  file(GLOB rostests test/ros/*.test)
+  foreach(rostest ${rostests})
+    add_rostest(${rostest})
+  endforeach()
 endif()

@@ -20,6 +20,7 @@
 
   <exec_depend>actionlib</exec_depend>
   <exec_depend>cv_bridge</exec_depend>
+  <exec_depend>dynamixel_sdk</exec_depend>
   <exec_depend>franka_description</exec_depend>
   <exec_depend>libosmesa6-dev</exec_depend>
   <exec_depend>message_runtime</exec_depend>
@@ -31,6 +32,7 @@
   <exec_depend>python3-pytorch-pip</exec_depend>
   <exec_depend>python3-rospkg</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>robot_state_publisher</exec_depend>

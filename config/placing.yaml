@@ -32,5 +32,5 @@ placing:
     end_force_n: 0.5
     regression_mm: 30
     turn_gain_per_s: 2
-    run_out_tilt_deg: 15
+    run_out_tilt_deg: 6
     seated_tilt_deg: null

@@ -15,6 +15,7 @@ from wellplate_placing.model.schema import pydantic
 from wellplate_placing.model.settings import Settings, SimSettings
 
 FORMAT_VERSION = 1
+_OUR_ERRORS = ("value_error", "value_error.input")  # their texts already name the value
 _SHIPPED = ("cell", "devices", "holders", "labware", "placing", "controllers", "sim")
 
 
@@ -67,8 +68,7 @@ def read_layer(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: version: this release reads {FORMAT_VERSION}, not {version}")
     fingers = layer.get("fingers")
     if isinstance(fingers, dict) and isinstance(fingers.get("network"), str):
-        # Nodes run in another directory than the user does.
-        fingers["network"] = str((path.parent / fingers["network"]).resolve())
+        fingers["network"] = str(path.parent / fingers["network"])
     return layer
 
 
@@ -88,7 +88,7 @@ def _checked(section: Any, tree: Any, prefix: tuple[str, ...]) -> Any:
         for part in field:
             given = given.get(part) if isinstance(given, dict) else None
         cause = error["msg"]
-        if isinstance(given, (str, int, float)) and error["type"] != "value_error":
+        if isinstance(given, (str, int, float)) and error["type"] not in _OUR_ERRORS:
             cause += f" (it is {given!r})"
         raise _Fault(prefix + field, cause) from errors
 

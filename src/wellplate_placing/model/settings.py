@@ -1,11 +1,13 @@
 """What the robot is told about its cell. The defaults, with their meanings, are in `config/`."""
 
 import math
+from pathlib import Path
 from typing import Dict, Literal, Optional
 
 import numpy as np
 
 from wellplate_placing.model.devices import Devices
+from wellplate_placing.model.dictionaries import check_marker_id, marker_dictionary
 from wellplate_placing.model.errors import suggest
 from wellplate_placing.model.labware import Holder, Labware
 from wellplate_placing.model.pose import Pose
@@ -59,6 +61,11 @@ class Camera(Placement):
     settled_deg: float = within(0.01, 5)
     timeout_s: float = within(1, 120)
 
+    @pydantic.validator("dictionary")
+    def _known(cls, name: str) -> str:
+        marker_dictionary(name)
+        return name
+
     def _check(self) -> None:
         if self.min_frames > self.max_frames:
             raise ValueError("min_frames is more than max_frames")
@@ -88,6 +95,12 @@ class Fingers(Section):
     touch_deg: float = within(0.05, 3)
     left: Finger
     right: Finger
+
+    @pydantic.validator("network")
+    def _exists(cls, path: Optional[str]) -> Optional[str]:
+        if path and not Path(path).is_file():
+            raise ValueError(f"there is no file {path}")
+        return path and str(Path(path).resolve())  # nodes run in another directory than the user
 
 
 class Motion(Section):
@@ -183,6 +196,7 @@ class Settings(Section):
         ids = [each for finger in fingers for each in (finger.base_marker_id, finger.tip_marker_id)]
         ids += [holder.marker_id for holder in self.holders.values()]
         for marker_id in ids:
+            check_marker_id(self.camera.dictionary, marker_id)
             if ids.count(marker_id) > 1:
                 raise ValueError(f"marker id {marker_id} stands twice in fingers and holders")
 

@@ -20,6 +20,7 @@ from wellplate_placing.nodes.conductor import Conductor
 from wellplate_placing.nodes.conversions import ros_time
 from wellplate_placing.nodes.lockstep import LockstepBus
 from wellplate_placing.nodes.startup import configuration
+from wellplate_placing.nodes.trajectory_action import serve_trajectory_action
 from wellplate_placing.sim.animation import Film
 from wellplate_placing.sim.cell import TICK_S, SimulatedCell
 from wellplate_placing.sim.scenario import draw_scenario
@@ -37,6 +38,7 @@ class SimulatedCellNode:
         scenario = draw_scenario(configuration(), seed, labware, source)
         self._bus = LockstepBus()
         self._cell = SimulatedCell(self._bus, scenario, sensors == "images")
+        serve_trajectory_action(self._bus)
         self._film = Film(self._cell.world)
         self._phase = Latest(self._bus, topics.PHASE)
         self._physics = threading.Lock()

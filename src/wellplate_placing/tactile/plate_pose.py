@@ -51,5 +51,6 @@ def top_face(
         for edge, offset, y in zip(edges, slid, (width / 2, -width / 2))
     )
     y_axis = unit(left - right)
-    z_axis = unit(cross((1.0, 0.0, (edges[0].slope + edges[1].slope) / 2), y_axis))
-    return Pose((left + right) / 2, np.column_stack([cross(y_axis, z_axis), y_axis, z_axis]))
+    # The gels see the long axis from the side, and it is square to the short one.
+    x_axis = unit(cross(y_axis, (-(edges[0].slope + edges[1].slope) / 2, 0.0, 1.0)))
+    return Pose((left + right) / 2, np.column_stack([x_axis, y_axis, cross(x_axis, y_axis)]))

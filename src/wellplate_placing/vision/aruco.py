@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import Any
 
 import cv2
 import numpy as np
 
-from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.dictionaries import check_marker_id, marker_dictionary
 
 _aruco: Any = cv2.aruco
 # Not `DetectorParameters`: 4.6 has that class too, but crashes when one of its fields is set.
@@ -25,7 +24,7 @@ class QuadFinder:
 
     def __init__(self, dictionary: str, **parameters: float) -> None:
         """`parameters` are fields of OpenCV's `DetectorParameters`."""
-        self._dictionary = _dictionary(dictionary)
+        self._dictionary = marker_dictionary(dictionary)
         self._parameters = (
             _aruco.DetectorParameters()
             if _HAS_DETECTOR_CLASS
@@ -69,19 +68,7 @@ def thorough_finders(dictionary: str) -> list[QuadFinder]:
 
 def marker_bits(dictionary: str, marker_id: int) -> np.ndarray:
     """A marker's picture at one pixel a cell, black border included: uint8, 0 or 255."""
-    codes = _dictionary(dictionary)
-    count = len(codes.bytesList)
-    if not 0 <= marker_id < count:
-        raise InputError(f"marker id {marker_id}: {dictionary} has the ids 0 to {count - 1}")
+    codes = marker_dictionary(dictionary)
+    check_marker_id(dictionary, marker_id)
     draw = _aruco.generateImageMarker if _HAS_DETECTOR_CLASS else _aruco.drawMarker
     return draw(codes, int(marker_id), codes.markerSize + 2)
-
-
-@lru_cache(maxsize=None)
-def _dictionary(name: str) -> Any:
-    names = [known for known in dir(_aruco) if known.startswith("DICT_")]
-    if name not in names:
-        # OpenCV lists the AprilTag families twice, with `h` and with `H`.
-        choices = sorted(filter(str.isupper, names), key=lambda known: getattr(_aruco, known))
-        raise InputError(f"unknown marker dictionary {name!r}; choose from {', '.join(choices)}")
-    return _aruco.getPredefinedDictionary(getattr(_aruco, name))

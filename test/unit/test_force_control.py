@@ -1,0 +1,148 @@
+import math
+
+import numpy as np
+import pytest
+
+from wellplate_placing.bench.local_bus import LocalBus
+from wellplate_placing.control.force import ForceController
+from wellplate_placing.control.wrench import WrenchCleaner
+from wellplate_placing.model import topics
+from wellplate_placing.model.bus import Latest
+from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.kinematics import READY
+from wellplate_placing.model.loading import load
+from wellplate_placing.model.pose import Pose, rotation_from_rpy, rotation_from_vector
+from wellplate_placing.model.signals import ForceCommand, Joints, Tare, Wrench
+from wellplate_placing.pipeline.force import ForceLoop
+
+SETTINGS = load().robot
+DT = 1 / SETTINGS.force.rate_hz
+
+
+def run(command, seconds, force_at=lambda grip: np.zeros(3)):
+    """An ideal arm under the controller: its poses and twists."""
+    grip = Pose()
+    controller, poses, twists = ForceController(SETTINGS.force, grip), [], []
+    for step in range(round(seconds / DT)):
+        twist = controller.step(step * DT, grip, force_at(grip), command)
+        grip = Pose(
+            grip.position + twist.linear * DT,
+            rotation_from_vector(twist.angular * DT) @ grip.rotation,
+        )
+        poses.append(grip)
+        twists.append(twist)
+    return poses, twists
+
+
+def test_it_presses_on_a_spring_with_the_commanded_force():
+    def floor(grip):
+        return np.array([0, 0, 200 * max(-0.002 - grip.position[2], 0)])
+
+    poses, _ = run(ForceCommand(0, compliant=True, force=np.array([0, 0, 0.5])), 3, floor)
+    assert poses[-1].position == pytest.approx([0, 0, -0.002 - 0.5 / 200], abs=1e-6)
+
+
+def test_a_turn_leaves_its_pivot_in_place():
+    pivot = np.array([0.06, 0.04, -0.01])
+    poses, _ = run(ForceCommand(0, angular=np.array([0, 0.1, -0.4]), pivot=pivot), 1.5)
+    assert poses[-1].angle_to(Pose()) > 0.5
+    assert max(np.linalg.norm(pose.apply(pivot) - pivot) for pose in poses) < 1e-4
+
+
+def test_speed_and_acceleration_are_limited():
+    _, twists = run(ForceCommand(0, linear=np.array([3.0, 4, 0]), angular=np.array([0, 0, 9.0])), 1)
+    for name, speed, acceleration in (
+        ("linear", 0.05, 0.2),
+        ("angular", math.radians(30), math.radians(120)),
+    ):
+        values = np.array([np.zeros(3), *(getattr(twist, name) for twist in twists)])
+        assert np.linalg.norm(values, axis=1).max() == pytest.approx(speed)
+        assert np.linalg.norm(np.diff(values, axis=0), axis=1).max() / DT == pytest.approx(
+            acceleration
+        )
+
+
+@pytest.mark.parametrize(
+    ("command", "force", "cause"),
+    [
+        (ForceCommand(0), (0, 3, 3), Cause.FORCE_LIMIT),
+        (ForceCommand(0), (0, 0, math.nan), Cause.FORCE_LIMIT),
+        (ForceCommand(0, linear=np.ones(3)), (0, 0, 0), Cause.TRAVEL_LIMIT),
+        (ForceCommand(0, pivot=np.full(3, math.inf)), (0, 0, 0), Cause.INTERNAL_ERROR),
+    ],
+)
+def test_limits_stop_it(command, force, cause):
+    with pytest.raises(TransferError) as stop:
+        run(command, 5, lambda grip: np.array(force))
+    assert stop.value.cause is cause
+
+
+def test_bias_tool_and_plate_are_taken_out_at_any_tilt():
+    grip, bias = np.array([0, 0, 0.14]), np.array([2, -1, 3, 0.02, 0.01, -0.03])
+    cleaner = WrenchCleaner(SETTINGS.tool, grip, tare_s=0.1)
+
+    def read(stamp, rotation, plate_kg, push=(0, 0, 0)):
+        gravity = rotation.T @ (0, 0, -9.81)
+        forces = [0.55 * gravity, plate_kg * gravity, np.array(push)]
+        torque = np.cross([(0, -0.0241, 0.056), grip, grip], forces).sum(axis=0)
+        wrench = cleaner.clean(Wrench(stamp, sum(forces) + bias[:3], torque + bias[3:]), rotation)
+        return np.append(wrench.force, wrench.torque)
+
+    for start, tilt, plate_kg in ((1, 0, 0), (2, 0.26, 0.08)):
+        cleaner.start_tare(Tare(start, loaded=plate_kg > 0))
+        for stamp in start + np.arange(30) * DT:
+            read(stamp, rotation_from_rpy(math.pi, tilt, 0.3), plate_kg)
+    pushed = read(3, rotation_from_rpy(3, -0.1, 2), 0.08, push=(0.5, 0, 0))
+    assert pushed == pytest.approx([0.5, 0, 0, 0, 0.07, 0], abs=1e-9)
+
+
+class Loop:
+    """The force stage, with its inputs in our hands."""
+
+    def __init__(self):
+        self.bus, self.now = LocalBus(), 0.0
+        ForceLoop(self.bus, SETTINGS)
+        self.twist, self.state = (Latest(self.bus, t) for t in (topics.TWIST, topics.FORCE_STATE))
+        self.bus.post(topics.TARE.name, Tare(0.0, False))
+        self.run(0.5, command=False)
+
+    def run(self, seconds, wrench=0.0, joints=True, command=True):
+        for _ in range(round(seconds / DT)):
+            self.now += DT
+            if joints:
+                self.bus.post(topics.JOINTS.name, Joints(self.now, READY, np.zeros(7)))
+            if wrench is not None:
+                self.bus.post(
+                    topics.RAW_WRENCH.name, Wrench(self.now, np.full(3, wrench), np.zeros(3))
+                )
+            if command:
+                self.bus.post(
+                    topics.FORCE_COMMAND.name, ForceCommand(self.now, linear=np.full(3, 0.01))
+                )
+            self.bus.step(self.now)
+        return bool(self.twist.message and self.twist.message.linear.any())
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ({"wrench": None}, "sensor_silent"),
+        ({"wrench": math.nan}, "sensor_silent"),
+        ({"joints": False}, "sensor_silent"),
+        ({"wrench": 5.0}, "force_limit"),
+    ],
+)
+def test_a_fault_stops_the_arm_until_the_commands_have_ceased(fault, cause):
+    loop = Loop()
+    assert loop.run(0.2)
+    assert not loop.run(0.12, **fault)
+    assert not loop.run(0.5)
+    assert loop.state.message.cause == cause
+    loop.run(0.2, command=False)
+    assert loop.run(0.1)
+
+
+def test_the_arm_stops_when_commands_cease():
+    loop = Loop()
+    assert loop.run(0.2)
+    assert not loop.run(0.12, command=False)

@@ -1,0 +1,120 @@
+"""The simulated cell must be able to prove the robot wrong."""
+
+import math
+
+import mujoco
+import numpy as np
+import pytest
+
+from wellplate_placing.bench.local_bus import LocalBus
+from wellplate_placing.model import topics
+from wellplate_placing.model.kinematics import READY, Arm
+from wellplate_placing.model.loading import load
+from wellplate_placing.model.pose import Pose
+from wellplate_placing.sim.cell import SimulatedCell
+from wellplate_placing.sim.force_sensor import ForceSensor
+from wellplate_placing.sim.panda import Panda
+from wellplate_placing.sim.scenario import draw_scenario
+
+
+def cell(*overrides):
+    bus = LocalBus()
+    return bus, SimulatedCell(bus, draw_scenario(load(overrides=overrides), 0), images=False)
+
+
+def wait(bus, simulated, seconds):
+    for _ in range(round(seconds / 0.005)):
+        simulated.advance()
+        bus.step(simulated.time)
+
+
+def test_the_physics_has_the_controllers_kinematics():
+    world = cell()[1].world
+    grip = Arm().forward(world.joints)
+    assert grip.distance_to(world.pose("grip")) + grip.angle_to(world.pose("grip")) < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("x_mm", "y_mm", "yaw_deg", "seated"),
+    [
+        (0.3, -0.35, 0, "B"),
+        (0, 0, 180.3, "B"),
+        (1.2, 0, 0, None),
+        (0, 1.2, 0, None),
+        (0, 0, 1.5, None),
+    ],
+)
+def test_only_a_plate_that_fits_drops_in(x_mm, y_mm, yaw_deg, seated):
+    bus, simulated = cell()
+    world = simulated.world
+    offset = Pose.from_rpy(np.array([x_mm, y_mm, 1.5]) / 1000, yaw=math.radians(yaw_deg))
+    plate = world.holder("B") @ offset
+    world.data.qpos[-7:] = [*plate.position, *np.roll(plate.quaternion_xyzw, 1)]
+    mujoco.mj_forward(world.model, world.data)
+    assert simulated.referee.seated_in() is None
+    wait(bus, simulated, 0.3)
+    assert simulated.referee.seated_in() == seated
+    assert simulated.referee.records["B"].peak_force_n > 0.06 * 9.81
+
+
+@pytest.mark.parametrize(("share", "slides"), [(0.9, False), (1.1, True)])
+def test_a_holder_slides_at_coulombs_limit(share, slides):
+    bus, simulated = cell()
+    wait(bus, simulated, 0.05)
+    simulated.world.data.body("holder1").xfrc_applied[0] = share * 0.4 * 0.25 * 9.81
+    wait(bus, simulated, 0.3)
+    shift_mm, _ = simulated.referee.moved("B")
+    assert shift_mm > 5 if slides else shift_mm < 0.01
+
+
+def test_the_force_sensor_is_coarse_and_carries_the_tool():
+    bus, simulated = cell()
+    readings = []
+    bus.subscribe(topics.RAW_WRENCH, lambda wrench: readings.append(wrench.force))
+    wait(bus, simulated, 1)
+    assert (np.array(readings) % 0.25 == 0).all()
+    unloaded = ForceSensor(simulated.world.scenario)
+    bias = np.mean([unloaded.read(0, np.zeros((5, 6))).force for _ in range(200)], axis=0)
+    assert np.linalg.norm(bias) > 0.5
+    assert np.mean(readings[20:], axis=0) - bias == pytest.approx([0, 0, 0.55 * 9.81], abs=0.05)
+
+
+def test_the_force_sensor_is_late():
+    sensor = ForceSensor(draw_scenario(load(overrides=["sim.latency_ms=20"]), 0))
+    forces = [sensor.read(0, np.full((5, 6), -100.0 * (tick >= 10))).force[0] for tick in range(20)]
+    assert np.argmax(np.array(forces) > 50) == 14
+
+
+@pytest.mark.parametrize(
+    ("path", "reflex"),
+    [
+        (lambda t: 100 * t**3, ""),
+        (lambda t: 0.01 * t, "acceleration_discontinuity"),
+        (lambda t: 0.05 * t, "velocity_discontinuity"),
+        (lambda t: 0.01 + 0 * t, "velocity_limits_violation"),
+    ],
+)
+def test_a_command_beyond_the_pandas_limits_trips_a_reflex(path, reflex):
+    panda = Panda(READY)
+    positions, _ = panda.follow(READY + np.outer(path(np.arange(1, 6) * 0.001), np.eye(7)[0]))
+    assert panda.reflex == (reflex and f"joint_motion_generator_{reflex}")
+    assert (positions == READY).all() == bool(reflex)
+
+
+def test_a_collision_trips_a_reflex():
+    bus, simulated = cell()
+    simulated.world.data.body("gripper").xfrc_applied[0] = 30
+    wait(bus, simulated, 0.1)
+    assert simulated.panda.reflex == "cartesian_reflex"
+
+
+def test_pose_noise_misleads_about_the_target_alone():
+    offsets = {"A": [], "B": []}
+    configuration = load(overrides=["sim.pose_noise_mm=3"])
+    for seed in range(100):
+        for name, holder in draw_scenario(configuration, seed).holders.items():
+            offsets[name].append(
+                holder.holder_T_marker.position - holder.spec.holder_T_marker.position
+            )
+    assert np.abs(offsets["A"]).max() < 1e-12
+    assert np.abs(offsets["B"]).max(axis=0) == pytest.approx([0.003] * 3, abs=0.0002)
