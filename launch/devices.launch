@@ -1,0 +1,38 @@
+<?xml version="1.0"?>
+<!-- The drivers of everything but the arm. They read the settings that pipeline.launch stores. -->
+<launch>
+  <arg name="cameras" default="true" doc="false leaves out the RealSenses and the GelSights"/>
+
+  <env name="OMP_NUM_THREADS" value="1"/>
+  <env name="OPENBLAS_NUM_THREADS" value="1"/>
+
+  <node pkg="wellplate_placing" type="force_sensor" name="force_sensor" output="screen"/>
+  <node pkg="wellplate_placing" type="gripper" name="gripper" output="screen"/>
+
+  <group if="$(arg cameras)">
+    <node pkg="wellplate_placing" type="gelsight" name="gelsight_left" output="screen">
+      <param name="side" value="left"/>
+    </node>
+    <node pkg="wellplate_placing" type="gelsight" name="gelsight_right" output="screen">
+      <param name="side" value="right"/>
+    </node>
+
+    <!-- A launch file cannot read a setting, so a script does, and becomes realsense2_camera. -->
+    <node ns="camera" pkg="wellplate_placing" type="realsense" name="realsense2_camera"
+          args="fixed" output="screen" clear_params="true">
+      <rosparam file="$(find wellplate_placing)/config/realsense.yaml"/>
+      <param name="color_width" value="1280"/>
+      <param name="color_height" value="720"/>
+      <param name="color_fps" value="15"/>
+      <param name="color_optical_frame_id" value="camera_color_optical_frame"/>
+    </node>
+    <node ns="wrist_camera" pkg="wellplate_placing" type="realsense" name="realsense2_camera"
+          args="wrist" output="screen" clear_params="true">
+      <rosparam file="$(find wellplate_placing)/config/realsense.yaml"/>
+      <param name="color_width" value="640"/>
+      <param name="color_height" value="480"/>
+      <param name="color_fps" value="30"/>
+      <param name="color_optical_frame_id" value="wrist_camera_color_optical_frame"/>
+    </node>
+  </group>
+</launch>
