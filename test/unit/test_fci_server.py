@@ -79,7 +79,9 @@ class Client:
         """A state that was made after this call, for as long as no motion runs."""
         while select.select([self.udp], [], [], 0)[0]:
             self.packet()
-        return self.packet()
+        while not (state := self.packet())["number"]:
+            pass
+        return state
 
     def answer(self, number, joints=READY, twist=(0,) * 6, finished=False):
         motion = doubles(joints, np.zeros(7 + 16), twist, np.zeros(2)) + bytes([0, finished])
@@ -156,7 +158,7 @@ def test_a_busy_address_is_named(client):
 
 
 def test_states_flow_before_the_first_step(client):
-    first, second = client.packet(), client.packet()
+    first, second = client.state(), client.state()
     assert second["number"] > first["number"]
     assert (second["robot_mode"], second["generator"]) == (IDLE, 0)
     assert (second["q"] == READY).all()
@@ -167,6 +169,15 @@ def test_another_protocol_is_told_ours(start):
     client = start()()
     assert client.connect(version=10) == (1, 5)
     assert not client.server.connected
+
+
+def test_the_client_is_kept_alive_while_the_interpreter_is_held(client):
+    client.move(JOINT_POSITION)
+    while client.packet()["number"]:
+        pass
+    # Unlike CDLL, PyDLL lets no other thread run during the call.
+    waiting = ctypes.create_string_buffer(struct.pack("ihh", client.udp.fileno(), select.POLLIN, 0))
+    assert ctypes.PyDLL(None).poll(waiting, 1, 1000 * GIVE_UP_S) == 1
 
 
 def test_a_second_client_is_turned_away(start):
@@ -284,7 +295,7 @@ def test_a_motion_starts_however_many_states_the_client_swallows(client):
     assert step.result() is not None
 
 
-def test_a_step_waits_for_its_own_answer_and_repeats_the_state_meanwhile(client):
+def test_a_step_waits_for_its_own_answer_and_keeps_the_client_alive(client):
     client.move(JOINT_POSITION)
     client.cycle()
     step = client.pool.submit(client.server.step, RESTING)
@@ -292,7 +303,7 @@ def test_a_step_waits_for_its_own_answer_and_repeats_the_state_meanwhile(client)
         pass
     client.answer(number - 1, joints=READY - 1)
     client.udp.sendto(b"noise", client.robot)
-    assert client.packet()["number"] == number
+    assert client.packet()["number"] == 0
     assert not step.done()
     client.answer(number, joints=READY + 1)
     assert (step.result(GIVE_UP_S).joints == READY + 1).all()

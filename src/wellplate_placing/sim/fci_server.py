@@ -4,7 +4,7 @@
         while running:
             arm.advance(server.step(arm.state()))
 
-A thread answers requests and keeps the client alive between steps, so the simulation may pause
+A thread answers requests, and the client is kept alive between steps, so the simulation may pause
 for as long as it likes. Starting and ending a motion, and recovery, do need steps.
 """
 
@@ -26,6 +26,7 @@ import numpy as np
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.sim import fci_messages as fci
 from wellplate_placing.sim.fci_control_box import ArmCommand, ArmState, ControlBox
+from wellplate_placing.sim.fci_keep_alive import KeepAlive
 from wellplate_placing.sim.fci_messages import Request, RobotMode, Status
 from wellplate_placing.sim.fci_model_library import model_library
 from wellplate_placing.sim.fci_settings import RobotSettings
@@ -33,8 +34,6 @@ from wellplate_placing.sim.fci_settings import RobotSettings
 __all__ = ["ArmCommand", "ArmState", "FciServer", "RobotSettings"]
 
 _POLL_S = 0.005
-# libfranka gives up after a second without a packet.
-_KEEP_ALIVE_S = 0.1
 
 _log = logging.getLogger(__name__)
 
@@ -76,9 +75,9 @@ class FciServer:
         self._tcp: socket.socket | None = None
         self._client_host = ""
         self._client_udp: tuple[str, int] | None = None
+        self._keep_alive: KeepAlive | None = None
         self._stream = bytearray()
         self._number = 0
-        self._packet = b""
         self._sent_at = 0.0
         self._in_lockstep = False
         self._closing = threading.Event()
@@ -153,14 +152,10 @@ class FciServer:
 
     def _send_new_state(self) -> None:
         self._number += 1
-        self._packet = self._box.state(self._number)
-        self._send_packet()
-
-    def _send_packet(self) -> None:
         self._sent_at = time.monotonic()
         if self._client_udp:
             with contextlib.suppress(OSError):
-                self._udp.sendto(self._packet, self._client_udp)
+                self._udp.sendto(self._box.state(self._number), self._client_udp)
 
     def _serve(self) -> None:
         while not self._closing.is_set():
@@ -171,18 +166,10 @@ class FciServer:
                     self._read_requests(self._tcp)
                 elif readable:
                     self._accept()
-                self._keep_alive()
-
-    def _keep_alive(self) -> None:
-        if not self._client_udp:
-            return
-        silence_s = time.monotonic() - self._sent_at
-        if self._box.mode != RobotMode.MOVE and silence_s > _POLL_S:
-            # franka_control loads and starts controllers only as new states arrive.
-            self._send_new_state()
-        elif silence_s > _KEEP_ALIVE_S:
-            # A repeated number resets the client's timeout and runs no control cycle.
-            self._send_packet()
+                # franka_control loads and starts controllers only as new states arrive.
+                quiet = time.monotonic() - self._sent_at > _POLL_S
+                if quiet and self._box.mode != RobotMode.MOVE:
+                    self._send_new_state()
 
     def _accept(self) -> None:
         connection, (host, _) = self._listener.accept()
@@ -197,7 +184,9 @@ class FciServer:
         self._box.lose_client()
         if self._tcp:
             self._tcp.close()
-        self._tcp = self._client_udp = None
+        if self._keep_alive:
+            self._keep_alive.close()
+        self._tcp = self._client_udp = self._keep_alive = None
         self._stream.clear()
 
     def _read_requests(self, connection: socket.socket) -> None:
@@ -224,13 +213,14 @@ class FciServer:
             with contextlib.suppress(OSError):
                 connection.sendall(fci.message(request, number, body))
 
+        if (request == Request.CONNECT) == self.connected:
+            raise fci.ProtocolError("CONNECT must come first, and only once")
         if request == Request.CONNECT:
             compatible = arguments["version"] == fci.VERSION
             if compatible:
                 self._client_udp = self._client_host, int(arguments["udp_port"])
+                self._keep_alive = KeepAlive(self._udp, self._client_udp, fci.STATE.itemsize)
             reply(struct.pack("<BH", Status.SUCCESS if compatible else Status.REFUSED, fci.VERSION))
-        elif not self.connected:
-            raise fci.ProtocolError(f"{request.name} came before CONNECT")
         elif request == Request.LOAD_MODEL_LIBRARY:
             reply(_model_library_reply())
         else:
