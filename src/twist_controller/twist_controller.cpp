@@ -27,8 +27,6 @@ namespace wellplate_placing {
 namespace {
 
 constexpr double kLongestTimeoutS = 1.0;
-// Far longer than the timeout, so that a hiccup of the sender is not taken for a new decision.
-constexpr double kStreamPauseS = 1.0;
 
 // Leaves the value as it is if the parameter is not set.
 bool readLimit(const ros::NodeHandle& node, const std::string& name, double most, double& value) {
@@ -104,8 +102,9 @@ class TwistController
   // and wait for rest before stopping this controller.
 
  private:
-  // A stream is a run of commands with no long pause and no zero twist in it. One that a reflex
-  // or a restart cut short stays ignored, because its sender may not have noticed.
+  // A stream is a run of commands up to a zero twist. One that a reflex or a restart cut short
+  // stays ignored, because its sender may not have noticed. A pause does not end a stream: the
+  // sender may only have stalled.
   struct Command {
     Twist twist{};
     std::uint64_t number{0};
@@ -134,19 +133,17 @@ class TwistController
 
   // Runs outside the real-time thread, so it may log.
   void receive(const geometry_msgs::TwistStamped& message) {
-    const ros::Time now = ros::Time::now();
-    if (received_.twist == Twist{} || (now - received_at_).toSec() > kStreamPauseS) {
+    if (received_.twist == Twist{}) {
       ++received_.stream;
     }
     ++received_.number;
-    received_at_ = now;
     const auto& v = message.twist.linear;
     const auto& w = message.twist.angular;
     received_.twist = {v.x, v.y, v.z, w.x, w.y, w.z};
 
     Command command = received_;
     geometry_msgs::TwistStamped echo = message;
-    if (const char* cause = refusal(message.header, command, now)) {
+    if (const char* cause = refusal(message.header, command)) {
       ROS_WARN_STREAM_THROTTLE(1.0, "Stopping the arm: " << subscriber_.getTopic() << " " << cause);
       command.twist = Twist{};
       echo.twist = geometry_msgs::Twist{};
@@ -156,8 +153,7 @@ class TwistController
   }
 
   // Why a command cannot be followed, or null.
-  const char* refusal(const std_msgs::Header& header, const Command& command,
-                      const ros::Time& now) const {
+  const char* refusal(const std_msgs::Header& header, const Command& command) const {
     if (command.twist == Twist{}) {
       return nullptr;
     }
@@ -167,7 +163,8 @@ class TwistController
     if (!header.frame_id.empty() && header.frame_id != base_frame_) {
       return "is in another frame. Send it in the axes of the arm's link 0.";
     }
-    if (!header.stamp.isZero() && now.toSec() - header.stamp.toSec() > limits_.timeout_s) {
+    const double age_s = ros::Time::now().toSec() - header.stamp.toSec();
+    if (!header.stamp.isZero() && age_s > limits_.timeout_s) {
       return "is older than the timeout. Check the sender's load and its clock.";
     }
     if (command.stream == interrupted_stream_) {
@@ -190,7 +187,6 @@ class TwistController
 
   // Of the subscriber's thread. The spinner comes last, so that it is the first to be destroyed.
   Command received_;
-  ros::Time received_at_;
   ros::Publisher accepted_;
   ros::CallbackQueue queue_;
   ros::Subscriber subscriber_;
