@@ -4,6 +4,7 @@
   <arg name="settings" default="" doc="settings files, separated by commas; later ones win"/>
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
   <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
+  <arg name="planner" default="auto" doc="moveit, builtin, or auto: MoveIt if it is installed"/>
   <arg name="seed" default="0" doc="decides where the holders lie, and all noise"/>
   <arg name="sensors" default="images" doc="poses skips the images, and is faster"/>
   <arg name="source" default="" doc="default: the first holder"/>
@@ -16,6 +17,7 @@
     <arg name="settings" value="$(arg settings)"/>
     <arg name="set" value="$(arg set)"/>
     <arg name="rviz" value="$(arg rviz)"/>
+    <arg name="planner" value="$(arg planner)"/>
     <arg name="seed" value="$(arg seed)"/>
     <arg name="sensors" value="$(arg sensors)"/>
     <arg name="source" value="$(arg source)"/>

@@ -5,6 +5,7 @@
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
   <arg name="rviz" default="false" doc="open rviz"/>
   <arg name="act" default="true" doc="false starts only the nodes that perceive"/>
+  <arg name="planner" default="auto" doc="moveit, builtin, or auto: MoveIt if it is installed"/>
   <arg name="image_transport" default="raw" doc="raw, compressed or any"/>
   <arg name="every_frame" default="false" doc="queue images instead of skipping to the newest"/>
 
@@ -37,6 +38,12 @@
   <group if="$(arg act)">
     <node pkg="wellplate_placing" type="groove_sliding" name="groove_sliding" output="screen"/>
     <node pkg="wellplate_placing" type="pick_and_place" name="pick_and_place" output="screen"/>
+    <param name="wellplate/planner" type="str"
+           command="$(find wellplate_placing)/choose_planner $(arg planner)"/>
+    <include unless="$(eval arg('planner') == 'builtin')"
+             file="$(find wellplate_placing)/launch/moveit.launch">
+      <arg name="planner" value="$(arg planner)"/>
+    </include>
   </group>
 
   <node pkg="wellplate_placing" type="scene" name="scene" output="screen"/>

@@ -4,6 +4,7 @@
   <arg name="settings" default="" doc="settings files, separated by commas; later ones win"/>
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
   <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
+  <arg name="planner" default="auto" doc="moveit, builtin, or auto: MoveIt if it is installed"/>
   <arg name="seed" default="0" doc="decides where the holders lie, and all noise"/>
   <arg name="sensors" default="images" doc="poses skips the images, and is faster"/>
   <arg name="source" default="" doc="the holder in which the plate starts; default: the first"/>
@@ -32,5 +33,6 @@
     <arg name="settings" value="$(arg settings)"/>
     <arg name="set" value="$(arg set)"/>
     <arg name="rviz" value="$(arg rviz)"/>
+    <arg name="planner" value="$(arg planner)"/>
   </include>
 </launch>

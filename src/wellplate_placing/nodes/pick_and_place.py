@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import deque
 from typing import Callable
 
@@ -9,15 +10,22 @@ import actionlib
 import rospy
 from actionlib import ServerGoalHandle
 
+from wellplate_placing.drivers.moveit_motion import MoveItMotion
 from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.errors import Cause
-from wellplate_placing.model.settings import Settings
+from wellplate_placing.model.settings import Motion, Settings
 from wellplate_placing.msg import TransferAction, TransferFeedback, TransferResult
+from wellplate_placing.nodes.lockstep import LockstepBus
+from wellplate_placing.nodes.planner_choice import BUILTIN, PLANNER_PARAMETER
+from wellplate_placing.pipeline.arm import ArmLink, PlannedMotion
 from wellplate_placing.pipeline.task import TaskRunner
+from wellplate_placing.task.interfaces import FreeMotion
 from wellplate_placing.task.transfer import Goal, Outcome, Transfer
 
 ACTION = "wellplate/transfer"
 _POLL_S = 0.02
+# The simulated clock all but stands while MoveIt thinks, yet a cancel still gets through.
+_LOCKSTEP_PATIENCE_S = 0.25
 
 
 class TransferServer:
@@ -26,7 +34,7 @@ class TransferServer:
         self._requests: deque[tuple[Callable[[ServerGoalHandle], None], ServerGoalHandle]] = deque()
         self._running: tuple[ServerGoalHandle, Transfer] | None = None
         bus.every(_POLL_S, self._serve)
-        self._task = TaskRunner(bus, settings)
+        self._task = TaskRunner(bus, settings, _free_motion)
         self._server = actionlib.ActionServer(
             ACTION, TransferAction, self._on_goal, self._on_cancel, auto_start=False
         )
@@ -57,6 +65,25 @@ class TransferServer:
     def _cancel(self, handle: ServerGoalHandle) -> None:
         if self._running and self._running[0] == handle:
             self._running[1].cancel()
+
+
+def _free_motion(bus: Bus, link: ArmLink, settings: Motion) -> FreeMotion:
+    if rospy.get_param(PLANNER_PARAMETER, BUILTIN) == BUILTIN:
+        rospy.loginfo("free motion is planned by the built-in planner")
+        return PlannedMotion(bus, link, settings)
+    from wellplate_placing.drivers.moveit_group import MoveGroup  # imports only with MoveIt
+
+    rospy.loginfo("free motion is planned by MoveIt")
+    moveit = MoveGroup()
+    if isinstance(bus, LockstepBus):
+        # move_group starts only once the clock has left zero, so we wait for it in the first step.
+        bus.every(_POLL_S, moveit.connect)
+        return MoveItMotion(bus, link, settings, moveit, _LOCKSTEP_PATIENCE_S)
+    try:
+        moveit.connect()
+    except rospy.ROSInterruptException:
+        sys.exit()
+    return MoveItMotion(bus, link, settings, moveit)
 
 
 def _finish(handle: ServerGoalHandle, outcome: Outcome) -> None:
