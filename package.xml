@@ -18,10 +18,30 @@
   <depend>geometry_msgs</depend>
   <depend>std_msgs</depend>
 
+  <!-- The real cell. The simulation builds and runs without these. -->
+  <depend>controller_interface</depend>
+  <depend>franka_hw</depend>
+  <depend>pluginlib</depend>
+  <depend>realtime_tools</depend>
+  <depend>roscpp</depend>
+  <exec_depend>control_msgs</exec_depend>
+  <exec_depend>controller_manager</exec_depend>
+  <exec_depend>controller_manager_msgs</exec_depend>
+  <exec_depend>dynamixel_sdk</exec_depend>
+  <exec_depend>franka_control</exec_depend>
+  <exec_depend>franka_description</exec_depend>
+  <exec_depend>franka_msgs</exec_depend>
+  <exec_depend>joint_trajectory_controller</exec_depend>
+  <exec_depend>moveit_commander</exec_depend>
+  <exec_depend>moveit_kinematics</exec_depend>
+  <exec_depend>moveit_msgs</exec_depend>
+  <exec_depend>moveit_planners_ompl</exec_depend>
+  <exec_depend>moveit_ros_move_group</exec_depend>
+  <exec_depend>moveit_simple_controller_manager</exec_depend>
+  <exec_depend>realsense2_camera</exec_depend>
+
   <exec_depend>actionlib</exec_depend>
   <exec_depend>cv_bridge</exec_depend>
-  <exec_depend>dynamixel_sdk</exec_depend>
-  <exec_depend>franka_description</exec_depend>
   <exec_depend>libosmesa6-dev</exec_depend>
   <exec_depend>message_runtime</exec_depend>
   <exec_depend>python3-mujoco-pip</exec_depend>
@@ -50,4 +70,8 @@
 
   <test_depend>python3-pytest</test_depend>
   <test_depend>rostest</test_depend>
+
+  <export>
+    <controller_interface plugin="${prefix}/src/twist_controller/plugin.xml"/>
+  </export>
 </package>

@@ -3,6 +3,8 @@
 version: 1
 
 devices:
+  arm:
+    collision_force_n: 15   # on the tool, as the Panda estimates it: more stops it in a reflex
   force_sensor:             # Leptrino
     port: null              # /dev/serial/by-id/...
     sign: 1                 # -1 if it reports what the tool exerts, not what is exerted on it

@@ -12,7 +12,7 @@ TRUE_CORNER = NOMINAL + np.array([0.003, 0.0, 0.0])  # the plate was taken 3 mm 
 
 def along_groove(random, yaw, noise):
     steps = np.linspace(0, 0.03, 40)[:, None] * (math.cos(yaw), math.sin(yaw), 0)
-    return steps + (0.5, 0.1, 0.05) + random.normal(0, noise, (40, 3))
+    return steps + np.array([0.5, 0.1, 0.05]) + random.normal(0, noise, (40, 3))
 
 
 @pytest.mark.parametrize("yaw", np.radians([0, 37, 90, 179, -90, -135]))

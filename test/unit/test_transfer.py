@@ -13,13 +13,12 @@ from wellplate_placing.task.transfer import Goal
 NOISE = ["sim.pose_noise_mm=3", "sim.pose_noise_deg=1.5"]
 
 
-def rig_in(phase, *overrides, after=0.0):
+def rig_in(phase, *overrides):
     rig = Rig(load(overrides=overrides), seed=1, images=False)
     transfer = rig.start(Goal("A", "B"))
     while phase not in rig.phases:
         assert rig.outcome is None
         rig.tick()
-    rig.wait(after)
     return rig, transfer
 
 
@@ -57,8 +56,10 @@ def test_a_cancel_in_contact_keeps_the_plate_and_it_can_be_put_back():
 
 
 def test_a_cancel_at_full_speed_trips_no_reflex():
-    rig, transfer = rig_in(Phase.CARRY, after=0.7)
-    assert np.abs(rig.cell.panda.velocity).max() > 0.4
+    rig, transfer = rig_in(Phase.CARRY)
+    while np.abs(rig.cell.panda.velocity).max() < 0.5:
+        assert rig.phases[-1] is Phase.CARRY
+        rig.tick()
     transfer.cancel()
     assert rig.finish().cause is Cause.CANCELLED
     assert_stopped_with_the_plate(rig)

@@ -29,6 +29,10 @@ class _SerialDevice(Section):
         return sign
 
 
+class ArmDevice(Section):
+    collision_force_n: float = within(5, 100)
+
+
 class ForceSensorDevice(_SerialDevice):
     turn_deg: float = within(-360, 360)
 
@@ -112,6 +116,7 @@ class RealSenses(Section):
 
 
 class Devices(Section):
+    arm: ArmDevice
     force_sensor: ForceSensorDevice
     gripper: GripperDevice
     gelsight: GelSights

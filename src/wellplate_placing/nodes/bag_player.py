@@ -10,12 +10,13 @@ import sys
 from pathlib import Path
 
 import rosbag
-import rosgraph
 import rospy
+from std_srvs.srv import SetBool
 
 from wellplate_placing.model import topics
 from wellplate_placing.model.errors import InputError
-from wellplate_placing.nodes.conductor import wait_for
+from wellplate_placing.nodes import graph
+from wellplate_placing.nodes.startup import configuration
 
 _IMAGES = (topics.CAMERA_IMAGE, topics.WRIST_IMAGE, *topics.GEL_IMAGE.values())
 _OTHER_SENSORS = (
@@ -27,8 +28,7 @@ _OTHER_SENSORS = (
 )
 # A tare is part of the record: without it, wrench and touch would be read differently.
 _EVENTS = (topics.TARE, topics.MEASURE, topics.PHASE, topics.SLIDE_GOAL, topics.SLIDE_STATUS)
-_AWAITED = (topics.CAMERA_IMAGE, *topics.GEL_IMAGE.values(), topics.RAW_WRENCH, topics.HOLDERS)
-_CONNECTING_S = 3
+_PLAYER = "rosbag_play"
 
 
 def _played_topics(bag: Path, remap: dict[str, str]) -> list[str]:
@@ -60,27 +60,38 @@ def _command() -> list[str]:
     if not rate > 0:
         raise InputError(f"rate: {rate} is not above 0")
     played = _played_topics(bag, dict(pair.split(":=") for pair in pairs))
-    flags = ["--quiet", "--clock", f"--rate={rate}", f"--delay={_CONNECTING_S / len(played)}"]
+    flags = ["--quiet", "--clock", f"--rate={rate}", "--pause"]
     flags += ["--loop"] * rospy.get_param("~loop")
-    return ["rosbag", "play", *flags, str(bag), *pairs, "--topics", *played]
+    return ["rosbag", "play", *flags, str(bag), *pairs, f"__name:={_PLAYER}", "--topics", *played]
 
 
-def _deaf_topics() -> list[str]:
-    subscribed = dict(rosgraph.Master(rospy.get_name()).getSystemState()[1])
-    return [topic.name for topic in _AWAITED if rospy.resolve_name(topic.name) not in subscribed]
+def _play(command: list[str]) -> int:
+    awaited = [topics.CAMERA_IMAGE, *topics.GEL_IMAGE.values(), topics.RAW_WRENCH, topics.PHASE]
+    awaited += [topics.WRIST_IMAGE] * configuration().robot.fingers.tracked
+    graph.wait_for_subscribers([rospy.resolve_name(topic.name) for topic in awaited])
+    name = rospy.resolve_name(_PLAYER)
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as player:
+        rospy.on_shutdown(player.terminate)
+        graph.wait_for_services([f"{name}/pause_playback"])
+        # It answers only once it has advertised every topic.
+        pause = rospy.ServiceProxy(f"{name}/pause_playback", SetBool)
+        pause(True)
+        graph.wait_for_connections([name])
+        pause(False)
+        rospy.loginfo(f"playing; to pause: rosservice call {name}/pause_playback true")
+    return player.returncode
 
 
 def main() -> None:
     rospy.init_node("bag_player")
     try:
-        command = _command()
+        failed = _play(_command())
     except InputError as error:
         rospy.logfatal(str(error))
         sys.exit(2)
-    wait_for(_deaf_topics, "to have a subscriber")
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL) as player:
-        rospy.on_shutdown(player.terminate)
-    if player.returncode and not rospy.is_shutdown():
-        sys.exit(player.returncode)
+    if rospy.core.is_shutdown_requested():
+        return
+    if failed:
+        sys.exit("rosbag play failed")
     rospy.loginfo("the bag has ended; its last results stay up until Ctrl-C")
     rospy.spin()

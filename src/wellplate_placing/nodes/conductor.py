@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import time
-import xmlrpc.client
 from collections import Counter
-from typing import Any, Callable
 
-import rosgraph
 import rospy
 
+from wellplate_placing.nodes import graph
 from wellplate_placing.nodes.conversions import ros_time
 from wellplate_placing.nodes.lockstep import STEP_SERVICE, members
 from wellplate_placing.srv import Step
-
-_COMPLAINT_PERIOD_S = 15.0
 
 
 class _Member:
@@ -36,12 +32,10 @@ class Conductor:
     def __init__(self) -> None:
         self._names = members()
         self._members = [_Member(name) for name in self._names if name != rospy.get_name()]
-        self._master = rosgraph.Master(rospy.get_name())
 
     def wait_for_members(self) -> None:
-        """ROS drops what is published before a subscriber has connected."""
-        wait_for(self._absent, "to start")
-        wait_for(self._unconnected, "to connect")
+        graph.wait_for_services([member.service for member in self._members])
+        graph.wait_for_connections(self._names, self._names)
 
     def counts(self, own: dict[str, int]) -> Counter[str]:
         counts = Counter(own)
@@ -66,30 +60,3 @@ class Conductor:
             member.published = dict(zip(reply.topics, reply.counts))
             member.seen = {topic: counts[topic] for topic in reply.wakes_on}
             member.next_timer = reply.next_timer
-
-    def _absent(self) -> list[str]:
-        services = dict(self._master.getSystemState()[2])
-        return [member.name for member in self._members if member.service not in services]
-
-    def _unconnected(self) -> list[str]:
-        publishers, subscribers, _ = map(dict, self._master.getSystemState())
-        missing = []
-        for sender in self._names:
-            node: Any = xmlrpc.client.ServerProxy(self._master.lookupNode(sender))
-            links = {(link[4], link[1]) for link in node.getBusInfo(sender)[2] if link[2] == "o"}
-            missing += [
-                f"{receiver} (to {topic})"
-                for topic, senders in publishers.items()
-                for receiver in subscribers.get(topic, ())
-                if sender in senders and receiver in self._names and (topic, receiver) not in links
-            ]
-        return missing
-
-
-def wait_for(missing: Callable[[], list[str]], what: str) -> None:
-    complain_at = time.monotonic() + _COMPLAINT_PERIOD_S
-    while not rospy.is_shutdown() and (names := missing()):
-        if time.monotonic() > complain_at:
-            complain_at += _COMPLAINT_PERIOD_S
-            rospy.logwarn(f"waiting for {', '.join(names)} {what}")
-        time.sleep(0.05)

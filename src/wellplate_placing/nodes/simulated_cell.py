@@ -22,8 +22,10 @@ from wellplate_placing.nodes.lockstep import LockstepBus
 from wellplate_placing.nodes.startup import configuration
 from wellplate_placing.nodes.trajectory_action import serve_trajectory_action
 from wellplate_placing.sim.animation import Film
-from wellplate_placing.sim.cell import TICK_S, SimulatedCell
+from wellplate_placing.sim.cell import TICK_S, Devices, Drivers, SimulatedCell
+from wellplate_placing.sim.panda import Panda
 from wellplate_placing.sim.scenario import draw_scenario
+from wellplate_placing.sim.world import World
 
 
 class SimulatedCellNode:
@@ -37,17 +39,24 @@ class SimulatedCellNode:
             raise InputError(f"sensors: {sensors!r} is neither images nor poses")
         scenario = draw_scenario(configuration(), seed, labware, source)
         self._bus = LockstepBus()
-        self._cell = SimulatedCell(self._bus, scenario, sensors == "images")
-        serve_trajectory_action(self._bus)
-        self._film = Film(self._cell.world)
+        self.cell = SimulatedCell(self._bus, scenario, sensors == "images", self.devices)
+        self._film = Film(self.cell.world)
         self._phase = Latest(self._bus, topics.PHASE)
         self._physics = threading.Lock()
         self._clock = rospy.Publisher("/clock", Clock, queue_size=1, tcp_nodelay=True, latch=True)
         rospy.Service("~score", Trigger, self._score)
         rospy.Service("~save_animation", Trigger, self._save_animation)
 
+    def devices(self, world: World, panda: Panda) -> Devices:
+        drivers = Drivers(self._bus, world, panda)
+        serve_trajectory_action(self._bus)
+        return drivers
+
+    def wait_for_drivers(self, now: float) -> None:
+        """Ours are part of this node."""
+
     def run(self) -> None:
-        bus, cell, conductor = self._bus, self._cell, Conductor()
+        bus, cell, conductor = self._bus, self.cell, Conductor()
         conductor.wait_for_members()
         due = time.monotonic()
         while not rospy.is_shutdown():
@@ -60,6 +69,7 @@ class SimulatedCellNode:
             bus.set_time(cell.time)
             self._clock.publish(ros_time(cell.time))
             bus.fire_timers()
+            self.wait_for_drivers(cell.time)
             conductor.step(cell.time, bus.published)
             # Never ahead of the wall clock, but it may catch up after a slow tick.
             due = max(due + TICK_S, time.monotonic() - 0.1)
@@ -67,7 +77,7 @@ class SimulatedCellNode:
 
     def _score(self, _: TriggerRequest) -> TriggerResponse:
         with self._physics:
-            referee, holders = self._cell.referee, {}
+            referee, holders = self.cell.referee, {}
             for name, record in referee.records.items():
                 shift, turn = referee.moved(name)
                 holders[name] = {
@@ -79,7 +89,7 @@ class SimulatedCellNode:
                 "seated_in": referee.seated_in(),
                 "held": referee.held,
                 "dropped": referee.dropped,
-                "reflex": self._cell.panda.reflex,
+                "reflex": self.cell.panda.reflex,
                 "holders": holders,
             }
         return TriggerResponse(score["seated_in"] is not None, json.dumps(score))
@@ -94,11 +104,11 @@ class SimulatedCellNode:
         return TriggerResponse(True, str(path))
 
 
-def main() -> None:
+def run(node: type[SimulatedCellNode] = SimulatedCellNode) -> None:
     rospy.init_node("simulated_cell")
     cv2.setNumThreads(1)
     try:
-        SimulatedCellNode().run()
+        node().run()
     except InputError as error:
         rospy.logfatal(str(error))
         sys.exit(2)

@@ -42,7 +42,7 @@ class ArmLink:
         if status is None:
             raise TransferError(Cause.ARM_FAULT, f"{topics.ARM_STATUS.name} has fallen silent")
         if status.fault:
-            raise TransferError(Cause.ARM_FAULT, f"the arm has stopped itself: {status.fault}")
+            raise TransferError(Cause.ARM_FAULT, f"the arm will not move: {status.fault}")
         return status
 
     def use(self, controller: str) -> Steps[None]:

@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+import functools
+from typing import Callable, Protocol
+
+import numpy as np
+
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus
+from wellplate_placing.model.signals import Wrench
 from wellplate_placing.sim.arm_driver import ArmDriver
 from wellplate_placing.sim.force_sensor import ForceSensor
 from wellplate_placing.sim.gripper import GripperDriver
@@ -18,20 +24,55 @@ _STEPS_PER_TICK = 5
 TICK_S = _STEPS_PER_TICK * STEP_S
 
 
+class Devices(Protocol):
+    """What stands between the physics and the bus, for the arm, the gripper and the F/T sensor."""
+
+    def commands(self, now: float, steps: int) -> np.ndarray:
+        """Drives the fingers, and returns the arm's joint positions for the next steps."""
+
+    def report(self, now: float, wrench: Wrench | None, contact_force: np.ndarray) -> None:
+        """`contact_force` is what truly acts on the tool, in the base's axes."""
+
+
+class Drivers:
+    """Publishes what the real drivers would."""
+
+    def __init__(self, bus: Bus, world: World, panda: Panda) -> None:
+        self._arm = ArmDriver(bus, world, panda)
+        self._gripper = GripperDriver(bus, world)
+        self._wrenches = bus.publisher(topics.RAW_WRENCH)
+
+    def commands(self, now: float, steps: int) -> np.ndarray:
+        self._gripper.drive()
+        return self._arm.commands(now, steps)
+
+    def report(self, now: float, wrench: Wrench | None, contact_force: np.ndarray) -> None:
+        self._arm.publish(now)
+        if wrench:
+            self._wrenches.publish(wrench)
+
+
 class SimulatedCell:
     """Its owner calls `advance`, and then lets the bus's timers fire for the new time."""
 
-    def __init__(self, bus: Bus, scenario: Scenario, images: bool = True) -> None:
+    def __init__(
+        self,
+        bus: Bus,
+        scenario: Scenario,
+        images: bool = True,
+        devices: Callable[[World, Panda], Devices] | None = None,
+    ) -> None:
         self.world = World(scenario)
         self.referee = Referee(self.world)
         self.panda = Panda(self.world.joints)
         self._ticks = 0
-        self._arm = ArmDriver(bus, self.world, self.panda)
-        self._gripper = GripperDriver(bus, self.world)
-        self._force_sensor = ForceSensor(scenario)
-        self._wrenches = bus.publisher(topics.RAW_WRENCH)
-        self._fitted = scenario.configuration.sim.force_sensor
-        self._tool_mass = self.world.model.body(urdf.FORCE_SENSOR).subtreemass[0]
+        self._devices = (devices or functools.partial(Drivers, bus))(self.world, self.panda)
+        self._force_sensor = (
+            ForceSensor(scenario) if scenario.configuration.sim.force_sensor else None
+        )
+        self._tool_weight = (
+            self.world.model.body(urdf.FORCE_SENSOR).subtreemass * self.world.model.opt.gravity
+        )
         (ImageSenses if images else PoseSenses)(bus, self.world)
 
     @property
@@ -40,12 +81,13 @@ class SimulatedCell:
 
     def advance(self) -> None:
         world = self.world
-        self._gripper.drive()
-        readings = world.advance(*self.panda.follow(self._arm.commands(self.time, _STEPS_PER_TICK)))
+        commands = self._devices.commands(self.time, _STEPS_PER_TICK)
+        readings = world.advance(*self.panda.follow(commands))
         self._ticks += 1
-        weight = self._tool_mass * world.model.opt.gravity @ world.pose(urdf.FORCE_SENSOR).rotation
-        self.panda.feel(world.joint_loads, readings[:, :3].mean(axis=0) + weight)
-        self.referee.watch(self.time, readings[:, 6:])
-        self._arm.publish(self.time)
-        if self._fitted:
-            self._wrenches.publish(self._force_sensor.read(self.time, readings[:, :6]))
+        support, decks = readings[:, :6], readings[:, 6:]
+        carried = world.pose(urdf.FORCE_SENSOR).rotation @ support[:, :3].mean(axis=0)
+        contact_force = -carried - self._tool_weight
+        self.panda.feel(world.joint_loads, contact_force)
+        self.referee.watch(self.time, decks)
+        wrench = self._force_sensor.read(self.time, support) if self._force_sensor else None
+        self._devices.report(self.time, wrench, contact_force)

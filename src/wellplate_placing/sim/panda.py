@@ -23,9 +23,12 @@ class Panda:
         self.velocity, self.acceleration = np.zeros((2, 7))
         self.reflex = ""
 
+    def inverse_jacobian(self) -> np.ndarray:
+        return self._arm.inverse_jacobian(self.position)
+
     def positions_for(self, twists: np.ndarray) -> np.ndarray:
         """The joint commands for a few steps' twists of the grip."""
-        speeds = twists @ self._arm.inverse_jacobian(self.position).T
+        speeds = twists @ self.inverse_jacobian().T
         return self.position + np.cumsum(speeds, axis=0) * STEP_S
 
     def follow(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from wellplate_placing.model import topics, urdf
-from wellplate_placing.model.bus import Bus
+from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.camera import Intrinsics
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
@@ -18,6 +18,7 @@ from wellplate_placing.model.signals import (
     Image,
     MarkerSighting,
     MarkerSightings,
+    Phase,
 )
 from wellplate_placing.sim import gel
 from wellplate_placing.sim.mjcf import SPRINGS_N_M
@@ -28,6 +29,11 @@ CAMERA_PERIOD_S, WRIST_PERIOD_S, GEL_PERIOD_S = 1 / 15, 1 / 30, 1 / 25
 _FINGER_MARKER_SIZE = 15 * MM
 _GEL_SHEAR_N_M = 4000.0
 _FAINTEST_PRESS = 0.1 * MM
+
+# What an engineer puts up for hand-eye calibration, as id and size: see docs/calibration.md.
+CARRIED_MARKER, STANDING_MARKER = (20, 36 * MM), (21, 50 * MM)
+_GRIPPER_T_CARRIED = Pose.from_rpy((26 * MM, -55 * MM, -25 * MM), math.pi / 2, 0, math.pi / 2)
+_PARK_T_STANDING = Pose.from_rpy((-130 * MM, -240 * MM, -35 * MM), math.radians(60), 0, math.pi)
 
 
 def _pinhole(width: int, height: int, focal_length: float) -> Intrinsics:
@@ -95,6 +101,8 @@ class ImageSenses:
             side: gel.GelRenderer(int(scenario.random(side).integers(1 << 30)))
             for side in urdf.SIDES
         }
+        self._ids_in_use = {each.id for each in holder_markers(world) + finger_markers(world)}
+        self._phase = Latest(bus, topics.PHASE)
         self._infos = [bus.publisher(each) for each in (topics.CAMERA_INFO, topics.WRIST_INFO)]
         self._images = [bus.publisher(each) for each in (topics.CAMERA_IMAGE, topics.WRIST_IMAGE)]
         self._gel_images = {side: bus.publisher(topics.GEL_IMAGE[side]) for side in urdf.SIDES}
@@ -106,17 +114,26 @@ class ImageSenses:
     def _look_at_table(self) -> None:
         self._infos[0].publish(CAMERA)
         if self._images[0].wanted:
-            rgb = self._camera.paint(self._world.scenario.camera, holder_markers(self._world))
+            carried = self._world.pose("gripper") @ _GRIPPER_T_CARRIED
+            markers = holder_markers(self._world) + self._for_calibration(*CARRIED_MARKER, carried)
+            rgb = self._camera.paint(self._world.scenario.camera, markers)
             self._images[0].publish(Image(self._bus.now(), rgb))
 
     def _look_at_fingers(self) -> None:
         self._infos[1].publish(WRIST_CAMERA)
         if not self._images[1].wanted:
             return
-        rgb = self._wrist_camera.paint(
-            self._world.pose(urdf.WRIST_CAMERA), finger_markers(self._world)
-        )
+        standing = self._world.scenario.configuration.robot.cell.park.pose @ _PARK_T_STANDING
+        markers = finger_markers(self._world) + self._for_calibration(*STANDING_MARKER, standing)
+        rgb = self._wrist_camera.paint(self._world.pose(urdf.WRIST_CAMERA), markers)
         self._images[1].publish(Image(self._bus.now(), rgb))
+
+    def _for_calibration(self, marker_id: int, size: float, pose: Pose) -> list[PrintedMarker]:
+        """The marker is taken away during transfers, and left out if the cell uses its id."""
+        phase = self._phase.message
+        if (phase and phase.data != Phase.IDLE) or marker_id in self._ids_in_use:
+            return []
+        return [PrintedMarker(marker_id, size, pose, False)]
 
     def _look_at_gel(self, side: str) -> None:
         if self._gel_images[side].wanted:

@@ -65,6 +65,11 @@ class World:
     def opening_speed(self) -> float:
         return 2 * float(self._finger.qvel[0])
 
+    @property
+    def finger_force(self) -> float:
+        """With which the gripper drives each finger open."""
+        return float(self.data.actuator_force[7]) / 2
+
     def pose(self, body: str) -> Pose:
         index = self._bodies[body]
         return Pose(self.data.xpos[index].copy(), self.data.xmat[index].reshape(3, 3).copy())

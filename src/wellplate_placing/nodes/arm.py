@@ -1,0 +1,51 @@
+"""The real arm's node: it reports `arm/status`, switches controllers and offers `arm/recover`."""
+
+from __future__ import annotations
+
+import time
+
+import rospy
+from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
+
+from wellplate_placing.drivers.franka import STARTING, ArmSupervisor
+from wellplate_placing.drivers.franka_ros import FrankaRos
+from wellplate_placing.model import topics
+from wellplate_placing.model.signals import ArmStatus
+from wellplate_placing.nodes.bus import RosBus
+from wellplate_placing.nodes.startup import configuration
+
+_POLL_S, _STATUS_PERIOD_S = 0.01, 0.02
+_RECOVERY_PATIENCE_S = 60.0
+
+
+def main() -> None:
+    rospy.init_node("arm")
+    bus = RosBus()
+    arm = ArmSupervisor(FrankaRos(), configuration().robot, bus.now)
+
+    def recover(_: TriggerRequest) -> TriggerResponse:
+        arm.recover()
+        deadline = time.monotonic() + _RECOVERY_PATIENCE_S
+        while arm.recovering and time.monotonic() < deadline and not rospy.is_shutdown():
+            time.sleep(_POLL_S)
+        return TriggerResponse(not arm.fault, arm.fault or "the arm is ready")
+
+    # The status has a thread of its own, so that it goes on during a slow service call.
+    statuses = bus.publisher(topics.ARM_STATUS)
+    bus.every(
+        _STATUS_PERIOD_S, lambda: statuses.publish(ArmStatus(bus.now(), arm.controller, arm.fault))
+    )
+    bus.subscribe(topics.ARM_CONTROLLER, lambda name: arm.want(name.data))
+    rospy.Service("arm/recover", Trigger, recover)
+    bus.start()
+
+    told = STARTING
+    while not rospy.is_shutdown():
+        arm.step()
+        if arm.fault != told and not rospy.is_shutdown():
+            told = arm.fault
+            if told:
+                rospy.logerr(f"the arm will not move: {told}")
+            else:
+                rospy.loginfo("the arm is ready")
+        time.sleep(_POLL_S)
