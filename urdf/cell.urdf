@@ -12,7 +12,7 @@
   <material name="dark"><color rgba="0.2 0.22 0.26 1"/></material>
   <material name="gel"><color rgba="0.35 0.6 0.75 1"/></material>
 
-  <!-- The arm -->
+  <!-- The arm. franka_control enforces a joint's limits only if it has a safety_controller. -->
   <link name="panda_link0">
     <collision name="white"><origin xyz="0 0 0.07" rpy="0 0 0"/><geometry><cylinder radius="0.085" length="0.14"/></geometry></collision>
     <collision name="white"><origin xyz="-0.08 0 0.045"/><geometry><box size="0.15 0.16 0.09"/></geometry></collision>
@@ -20,6 +20,7 @@
   <joint name="panda_joint1" type="revolute">
     <parent link="panda_link0"/><child link="panda_link1"/><origin xyz="0 0 0.333" rpy="0 0 0"/>
     <axis xyz="0 0 1"/><limit lower="-2.8973" upper="2.8973" velocity="2.175" effort="87"/>
+    <safety_controller k_position="100" k_velocity="40" soft_lower_limit="-2.8973" soft_upper_limit="2.8973"/>
   </joint>
   <link name="panda_link1">
     <inertial><origin xyz="0 0 -0.06"/><mass value="4"/><inertia ixx="0.03" iyy="0.03" izz="0.03" ixy="0" ixz="0" iyz="0"/></inertial>
@@ -28,6 +29,7 @@
   <joint name="panda_joint2" type="revolute">
     <parent link="panda_link1"/><child link="panda_link2"/><origin xyz="0 0 0" rpy="-1.5707963267949 0 0"/>
     <axis xyz="0 0 1"/><limit lower="-1.7628" upper="1.7628" velocity="2.175" effort="87"/>
+    <safety_controller k_position="100" k_velocity="40" soft_lower_limit="-1.7628" soft_upper_limit="1.7628"/>
   </joint>
   <link name="panda_link2">
     <inertial><origin xyz="0 -0.05 0"/><mass value="2"/><inertia ixx="0.02" iyy="0.02" izz="0.02" ixy="0" ixz="0" iyz="0"/></inertial>
@@ -37,6 +39,7 @@
   <joint name="panda_joint3" type="revolute">
     <parent link="panda_link2"/><child link="panda_link3"/><origin xyz="0 -0.316 0" rpy="1.5707963267949 0 0"/>
     <axis xyz="0 0 1"/><limit lower="-2.8973" upper="2.8973" velocity="2.175" effort="87"/>
+    <safety_controller k_position="100" k_velocity="40" soft_lower_limit="-2.8973" soft_upper_limit="2.8973"/>
   </joint>
   <link name="panda_link3">
     <inertial><origin xyz="0.03 0 -0.06"/><mass value="3"/><inertia ixx="0.02" iyy="0.02" izz="0.02" ixy="0" ixz="0" iyz="0"/></inertial>
@@ -46,6 +49,7 @@
   <joint name="panda_joint4" type="revolute">
     <parent link="panda_link3"/><child link="panda_link4"/><origin xyz="0.0825 0 0" rpy="1.5707963267949 0 0"/>
     <axis xyz="0 0 1"/><limit lower="-3.0718" upper="-0.0698" velocity="2.175" effort="87"/>
+    <safety_controller k_position="100" k_velocity="40" soft_lower_limit="-3.0718" soft_upper_limit="-0.0698"/>
   </joint>
   <link name="panda_link4">
     <inertial><origin xyz="-0.05 0.08 0"/><mass value="3"/><inertia ixx="0.02" iyy="0.02" izz="0.02" ixy="0" ixz="0" iyz="0"/></inertial>
@@ -56,6 +60,7 @@
   <joint name="panda_joint5" type="revolute">
     <parent link="panda_link4"/><child link="panda_link5"/><origin xyz="-0.0825 0.384 0" rpy="-1.5707963267949 0 0"/>
     <axis xyz="0 0 1"/><limit lower="-2.8973" upper="2.8973" velocity="2.61" effort="12"/>
+    <safety_controller k_position="100" k_velocity="40" soft_lower_limit="-2.8973" soft_upper_limit="2.8973"/>
   </joint>
   <link name="panda_link5">
     <inertial><origin xyz="0 0.03 -0.1"/><mass value="2"/><inertia ixx="0.02" iyy="0.02" izz="0.02" ixy="0" ixz="0" iyz="0"/></inertial>
@@ -66,6 +71,7 @@
   <joint name="panda_joint6" type="revolute">
     <parent link="panda_link5"/><child link="panda_link6"/><origin xyz="0 0 0" rpy="1.5707963267949 0 0"/>
     <axis xyz="0 0 1"/><limit lower="-0.0175" upper="3.7525" velocity="2.61" effort="12"/>
+    <safety_controller k_position="100" k_velocity="40" soft_lower_limit="-0.0175" soft_upper_limit="3.7525"/>
   </joint>
   <link name="panda_link6">
     <inertial><origin xyz="0.06 0 0"/><mass value="1.5"/><inertia ixx="0.004" iyy="0.004" izz="0.004" ixy="0" ixz="0" iyz="0"/></inertial>
@@ -75,6 +81,7 @@
   <joint name="panda_joint7" type="revolute">
     <parent link="panda_link6"/><child link="panda_link7"/><origin xyz="0.088 0 0" rpy="1.5707963267949 0 0"/>
     <axis xyz="0 0 1"/><limit lower="-2.8973" upper="2.8973" velocity="2.61" effort="12"/>
+    <safety_controller k_position="100" k_velocity="40" soft_lower_limit="-2.8973" soft_upper_limit="2.8973"/>
   </joint>
   <link name="panda_link7">
     <inertial><origin xyz="0 0 0.07"/><mass value="0.7"/><inertia ixx="0.002" iyy="0.002" izz="0.002" ixy="0" ixz="0" iyz="0"/></inertial>
