@@ -22,7 +22,7 @@
   <param name="franka_state_controller/publish_rate" value="220"/>
   <param name="twist_controller/type" value="wellplate_placing/TwistController"/>
   <node pkg="controller_manager" type="spawner" name="state_controller_spawner"
-        args="franka_state_controller"/>
+        args="--no-timeout franka_state_controller"/>
   <node pkg="wellplate_placing" type="arm" name="arm" output="screen"/>
 
   <include file="$(find wellplate_placing)/launch/devices.launch">

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from wellplate_placing.drivers import franka
+from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose
 
@@ -14,13 +15,13 @@ STOCK_HAND = Pose.from_rpy((0, 0, 0.1034), yaw=-math.pi / 4)
 
 
 class Control:
-    def __init__(self, desk_mass=0.0, nominal=None, listed=()):
+    def __init__(self, desk_mass=0.0, nominal=None, listed=(), built=(TRAJECTORY, TWIST)):
         self.now, self.silent_since = 0.0, math.inf
         self.mode = franka.MOVE if listed else franka.IDLE
         self.speed, self.refuses, self.recoveries = 0.0, False, 0
-        self.listed = set(listed)
+        self.listed, self.built, self.loaded = set(listed), built, set()
         self.desk_mass, self.nominal = desk_mass, nominal or Pose()
-        self.frame, self.load = Pose(), (0.0, np.zeros(3))
+        self.frame, self.payload = Pose(), (0.0, np.zeros(3))
         self.arm = franka.ArmSupervisor(self, load().robot, lambda: self.now)
         self.run()
 
@@ -40,8 +41,13 @@ class Control:
             self.desk_mass,
             np.array([0, 0, 0.03]),
             self.nominal @ self.frame,
-            self.desk_mass + self.load[0],
+            self.desk_mass + self.payload[0],
         )
+
+    def load(self, controller):
+        if controller not in self.built:
+            raise TransferError(Cause.ARM_FAULT, f"cannot load {controller}")
+        self.loaded.add(controller)
 
     def running(self):
         return self.listed
@@ -61,7 +67,7 @@ class Control:
         self.frame = frame
 
     def set_load(self, mass, centre, inertia):
-        self.load = mass, centre
+        self.payload = mass, centre
 
     def set_collision_force(self, newtons):
         self.collision_force = newtons
@@ -84,9 +90,22 @@ def test_tool_and_load_are_ours_whatever_desk_holds(desk_mass, nominal):
     control = Control(desk_mass, nominal, listed=[TWIST])
     assert (control.run(), control.listed, control.collision_force) == (("", ""), set(), 15)
     assert control.state().flange_T_ee.position == pytest.approx([0, 0, 0.17])
-    mass, centre = control.load
+    mass, centre = control.payload
     assert mass + desk_mass == pytest.approx(0.7)
     assert mass * centre[2] + desk_mass * 0.03 == pytest.approx(0.55 * 0.086 + 0.15 * 0.015)
+
+
+def test_controllers_are_loaded_before_the_robot_has_spoken():
+    class Mute(Control):
+        def state(self):
+            return None
+
+    control = Mute()
+    assert (control.loaded, control.arm.fault) == ({TRAJECTORY, TWIST}, franka.STARTING)
+
+
+def test_a_missing_plugin_is_a_fault_from_the_start():
+    assert Control(built=[TRAJECTORY]).arm.fault == "cannot load twist_controller"
 
 
 def test_a_heavier_hand_in_desk_is_refused():

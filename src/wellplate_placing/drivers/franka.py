@@ -57,6 +57,9 @@ class FrankaControl(Protocol):
 
     def state(self) -> RobotState | None: ...
 
+    def load(self, controller: str) -> None:
+        """Does nothing if it is loaded already."""
+
     def running(self) -> Collection[str]: ...
 
     def start(self, controller: str) -> None: ...
@@ -94,8 +97,6 @@ class ArmSupervisor:
         next(self._steps)
 
     def _run(self) -> Steps[None]:
-        while self._control.state() is None:
-            yield
         while True:
             try:
                 yield from self._prepare()
@@ -109,6 +110,11 @@ class ArmSupervisor:
                 yield
 
     def _prepare(self) -> Steps[None]:
+        # First of all: move_group waits for the one, and a missing plugin must show before a pick.
+        for name in CONTROLLERS.values():
+            self._control.load(name)
+        while self._control.state() is None:
+            yield
         # The setters block for as long as a controller runs, and one that is still running when
         # the robot recovers would move on.
         yield from self._stop_all()

@@ -15,6 +15,8 @@ from wellplate_placing.drivers.franka import RobotState
 from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.pose import Pose
 
+SERVICES = [f"controller_manager/{verb}_controller" for verb in ("load", "switch")]
+
 _STRICT = manager.SwitchControllerRequest.STRICT
 _SWITCH_TIMEOUT_S = 2.0
 # franka_control's defaults, which we keep.
@@ -51,12 +53,14 @@ class FrankaRos:
             total_mass=state.m_total,
         )
 
+    def load(self, controller: str) -> None:
+        if controller not in self._controllers():
+            _call("controller_manager/load_controller", manager.LoadController, controller)
+
     def running(self) -> list[str]:
         return [name for name, state in self._controllers().items() if state == "running"]
 
     def start(self, controller: str) -> None:
-        if controller not in self._controllers():
-            _call("controller_manager/load_controller", manager.LoadController, controller)
         self._switch([controller], [])
 
     def stop(self, controller: str) -> None:

@@ -8,9 +8,10 @@ import rospy
 from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
 from wellplate_placing.drivers.franka import STARTING, ArmSupervisor
-from wellplate_placing.drivers.franka_ros import FrankaRos
+from wellplate_placing.drivers.franka_ros import SERVICES, FrankaRos
 from wellplate_placing.model import topics
 from wellplate_placing.model.signals import ArmStatus
+from wellplate_placing.nodes import graph
 from wellplate_placing.nodes.bus import RosBus
 from wellplate_placing.nodes.startup import configuration
 
@@ -38,6 +39,7 @@ def main() -> None:
     bus.subscribe(topics.ARM_CONTROLLER, lambda name: arm.want(name.data))
     rospy.Service("arm/recover", Trigger, recover)
     bus.start()
+    graph.wait_for_services([rospy.resolve_name(name) for name in SERVICES])
 
     told = STARTING
     while not rospy.is_shutdown():
