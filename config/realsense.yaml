@@ -17,7 +17,3 @@ enable_fisheye2: false
 enable_gyro: false
 enable_accel: false
 enable_pose: false
-
-# Or dim light would lower the frame rate.
-rgb_camera:
-  auto_exposure_priority: false

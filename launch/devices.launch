@@ -17,6 +17,10 @@
       <param name="side" value="right"/>
     </node>
 
+    <!-- Or dim light would lower the frame rate. -->
+    <param name="camera/rgb_camera/auto_exposure_priority" value="false"/>
+    <param name="wrist_camera/rgb_camera/auto_exposure_priority" value="false"/>
+
     <!-- A launch file cannot read a setting, so a script does, and becomes realsense2_camera. -->
     <node ns="camera" pkg="wellplate_placing" type="realsense" name="realsense2_camera"
           args="fixed" output="screen" clear_params="true">
