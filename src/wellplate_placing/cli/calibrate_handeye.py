@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import math
 from typing import Any
 
+from wellplate_placing.calibration.gather_handeye import FixedCameraGathering, WristCameraGathering
 from wellplate_placing.calibration.handeye import CAMERAS, solve_handeye
 from wellplate_placing.calibration.overlay import pose_settings
 from wellplate_placing.calibration.recordings import read_recording
+from wellplate_placing.calibration.samples import write_handeye_samples
 from wellplate_placing.cli.calibration import (
     POSE_UNITS,
     Outcome,
@@ -19,7 +22,9 @@ from wellplate_placing.cli.calibration import (
     pose_fields,
     setting_lines,
 )
+from wellplate_placing.cli.gathering import gather
 from wellplate_placing.model import urdf
+from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Offset, Placement
@@ -42,10 +47,27 @@ def register(kinds: Any) -> None:
         required=True,
         help="fixed: the gripper carried the marker; wrist: the marker stood still",
     )
+    parser.add_argument("--marker-id", type=int, metavar="ID", help="with --gather: the marker")
+    parser.add_argument(
+        "--size-mm", type=float, metavar="S", help="with --gather: the side of its black square"
+    )
     parser.set_defaults(run=_calibrate)
 
 
+def _gather(arguments: argparse.Namespace) -> None:
+    marker_id, size_mm = arguments.marker_id, arguments.size_mm
+    if marker_id is None or size_mm is None:
+        raise InputError("--gather needs the marker's --marker-id and --size-mm")
+    if not 10 <= size_mm <= 300:
+        raise InputError(f"--size-mm: expected 10 to 300, not {size_mm:g}")
+    kind = FixedCameraGathering if arguments.camera == "fixed" else WristCameraGathering
+    begin = functools.partial(kind, marker_id=marker_id, size=size_mm * MM)
+    gather(arguments, begin, write_handeye_samples)
+
+
 def _calibrate(arguments: argparse.Namespace) -> None:
+    if arguments.gather:
+        _gather(arguments)
     samples = read_recording(arguments.samples, arguments.camera)
     with blaming(arguments.samples):
         result = solve_handeye(samples, arguments.camera)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from wellplate_placing.calibration.gather_payload import PayloadGathering
 from wellplate_placing.calibration.overlay import millimetres
 from wellplate_placing.calibration.payload import solve_payload
-from wellplate_placing.calibration.samples import read_payload_samples
+from wellplate_placing.calibration.samples import read_payload_samples, write_payload_samples
 from wellplate_placing.cli.calibration import (
     Outcome,
     Unit,
@@ -17,6 +18,7 @@ from wellplate_placing.cli.calibration import (
     conclude,
     setting_lines,
 )
+from wellplate_placing.cli.gathering import gather
 from wellplate_placing.model.settings import Tool
 
 _UNITS = (Unit("force_n", "N", 1, 3), Unit("torque_nm", "N m", 1, 4))
@@ -33,6 +35,8 @@ def register(kinds: Any) -> None:
 
 
 def _calibrate(arguments: argparse.Namespace) -> None:
+    if arguments.gather:
+        gather(arguments, PayloadGathering, write_payload_samples)
     samples = read_payload_samples(arguments.samples)
     with blaming(arguments.samples):
         result = solve_payload(samples)

@@ -53,6 +53,11 @@ def add_kind(kinds: Any, name: str, summary: str, samples: str) -> argparse.Argu
         metavar="FILE.yaml",
         help="the settings file to create or update; its earlier version is kept beside it",
     )
+    parser.add_argument(
+        "--gather",
+        action="store_true",
+        help="MOVE THE ARM of the running cell to collect the samples, and save them as FILE.csv",
+    )
     add_json_flag(parser)
     return parser
 
@@ -87,16 +92,21 @@ def check_section(section: Any, values: dict[str, Any], name: str) -> list[str]:
     return []
 
 
+def check_out_is_not_samples(arguments: argparse.Namespace) -> None:
+    if arguments.out and os.path.realpath(arguments.out) == os.path.realpath(arguments.samples):
+        raise InputError(f"{arguments.out}: --out would overwrite the samples")
+
+
 def conclude(arguments: argparse.Namespace, outcome: Outcome) -> None:
     """Poor data get their report too, since it helps to find the cause, but are never saved."""
     out, residuals = arguments.out, outcome.residuals
     outliers = [outcome.names[index] for index in residuals.outliers]
     lines = [*outcome.lines, *_describe_residuals(outcome)]
     if out and not outcome.problems:
-        if os.path.realpath(out) == os.path.realpath(arguments.samples):
-            raise InputError(f"{out}: --out would overwrite the samples")
+        check_out_is_not_samples(arguments)
         backup = write_overlay(out, outcome.settings)
         lines.append(f"wrote {out}" + (f"; what it held before is in {backup}" if backup else ""))
+        lines.append("the cell uses it from its next launch with this file in `settings`")
     fields = {
         **outcome.fields,
         "rms": _in_units(residuals.rms, outcome.units),

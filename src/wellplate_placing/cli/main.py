@@ -1,4 +1,4 @@
-"""Parses the command line and turns bad input into exit code 2."""
+"""Parses the command line and turns bad input into exit code 2, and a cell's fault into 1."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from wellplate_placing.cli import (
     markers,
     tactile,
 )
-from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.errors import InputError, TransferError
 
 _COMMANDS = (check, markers, tactile)
 _BENCHMARKS = (bench_placing, bench_markers, bench_tactile)
@@ -52,8 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = build_parser().parse_args(argv)
         return int(arguments.run(arguments) or 0)
-    except InputError as error:
+    except (InputError, TransferError) as error:
         print("wellplate:", *str(error).splitlines(), file=sys.stderr)
-        return 2
+        return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         return 130
