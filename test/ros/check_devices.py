@@ -14,6 +14,7 @@ import rosnode
 import rospy
 import rostest
 from cell_client import listen, wait_until
+from commands import doctor
 from geometry_msgs.msg import WrenchStamped
 from sensor_msgs.msg import Image
 from std_msgs.msg import String
@@ -85,6 +86,19 @@ class DevicesTest(unittest.TestCase):
         force = wrenches[0].wrench.force
         np.testing.assert_allclose([force.x, force.y, force.z], [1, -2, 3])
         self.assertEqual(wrenches[0].header.frame_id, "leptrino")
+
+    def test_the_doctor_quotes_the_drivers(self):
+        images = listen("gelsight_right/image_raw", Image)
+        wait_until(lambda: images, "the video")
+        faults = listen("force_sensor/fault", String)
+        wait_until(lambda: faults and "does not exist" in faults[-1].data, "the fault")
+        code, checks = doctor()
+        self.assertEqual(code, 1)
+        self.assertIn("leptrino does not exist", checks["force_sensor"]["message"])
+        self.assertIn("set devices.gelsight.left", checks["gelsight_left"]["message"])
+        self.assertIn("gelsight_right/image_raw at", checks["gelsight_right"]["message"])
+        self.assertIn("robot_ip", checks["arm"]["message"])
+        self.assertIn("pick_and_place", checks["pipeline"]["message"])
 
     def test_the_video_is_published_as_rgb(self):
         images = listen("gelsight_right/image_raw", Image)

@@ -23,7 +23,8 @@ MAY_IMPORT = {
     "training": {"model", "tactile", "sim"},
     "bench": {*ROBOT, "sim"},
     "nodes": {*ROBOT, "msg", "srv"},
-    "cli": {*ROBOT, "sim", "bench", "training", "nodes"},
+    "doctor": {*ROBOT, "nodes"},
+    "cli": {*ROBOT, "sim", "bench", "training", "nodes", "doctor"},
 }
 SIMULATOR_NODES = ("simulated_",)
 ROS = ("rospy", "rosbag", "actionlib", "tf2_ros", "cv_bridge", "moveit_commander")
@@ -60,6 +61,6 @@ def test_imports_point_one_way(layer):
 
 
 def test_the_robots_code_reads_no_sim_setting():
-    for path in (path for layer in [*ROBOT, "nodes"] for path in modules_of(layer)):
+    for path in (path for layer in [*ROBOT, "nodes", "doctor"] for path in modules_of(layer)):
         names = {getattr(node, "attr", "") for node in ast.walk(ast.parse(path.read_text()))}
         assert "sim" not in names or path.name.startswith(("loading.py", *SIMULATOR_NODES)), path

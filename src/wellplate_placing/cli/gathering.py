@@ -7,9 +7,8 @@ import contextlib
 import os
 import signal
 import sys
-import time
 from pathlib import Path
-from typing import Any, Callable, Sequence
+from typing import Callable, Sequence
 
 from wellplate_placing.calibration.gathering import Gathering, Sample, slowed
 from wellplate_placing.calibration.overlay import has_settings
@@ -22,7 +21,6 @@ from wellplate_placing.model.loading import read_layer
 from wellplate_placing.model.settings import Settings
 
 _INTERRUPTS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_STALLED_S = 30.0  # of the wall clock; a simulated cell on a busy machine pauses too
 
 
 def gather(
@@ -35,21 +33,20 @@ def gather(
     _check_files(arguments)
     cell = join_cell("calibrate")
     with contextlib.ExitStack() as cleanup:
-        cleanup.callback(cell.leave)
+        cleanup.callback(cell.close)
         check(cell.settings)
         gathering = begin(cell.bus, slowed(cell.settings), _say)
         phase = Latest(cell.bus, topics.PHASE)
         cell.wait_for_connections()
         if cell.has_rival(topics.TRAJECTORY):
             raise TransferError(Cause.BUSY, "another calibration is gathering; wait for it")
+        if not cell.answers("pick_and_place"):
+            raise TransferError(
+                Cause.SENSOR_SILENT, "pick_and_place is not running; run `wellplate doctor`"
+            )
+        _say("waiting for the cell")
         # Only its word shows that no transfer is running.
-        deadline = time.monotonic() + (_STALLED_S if cell.publishers(topics.PHASE) else 0)
-        while phase.message is None:
-            if time.monotonic() > deadline:
-                raise TransferError(
-                    Cause.SENSOR_SILENT, "pick_and_place is not running; run `wellplate doctor`"
-                )
-            time.sleep(0.05)
+        cell.wait_until(lambda: phase.message)
 
         for number in _INTERRUPTS:
             before = signal.signal(number, lambda *_: gathering.cancel())
@@ -57,7 +54,7 @@ def gather(
         _say("gathering samples; Ctrl-C stops the arm")
         cell.bus.start()
         try:
-            _wait_for(gathering, cell.bus)
+            cell.wait_until(lambda: gathering.done)
         finally:
             if gathering.samples:
                 write(arguments.samples, gathering.samples)
@@ -84,16 +81,6 @@ def _check_files(arguments: argparse.Namespace) -> None:
         raise InputError(f"{arguments.samples}: --gather writes this file, so name it FILE.csv")
     if arguments.out and has_settings(arguments.out):
         read_layer(arguments.out)
-
-
-def _wait_for(gathering: Gathering[Any], bus: Bus) -> None:
-    seen, seen_at = bus.now(), time.monotonic()
-    while not gathering.done:
-        time.sleep(0.05)
-        if bus.now() != seen:
-            seen, seen_at = bus.now(), time.monotonic()
-        elif time.monotonic() - seen_at > _STALLED_S:
-            raise TransferError(Cause.SENSOR_SILENT, "the cell's clock has stopped")
 
 
 def _say(text: str) -> None:

@@ -16,12 +16,13 @@ from wellplate_placing.cli import (
     calibrate_pocket,
     calibrate_tactile,
     check,
+    doctor,
     markers,
     tactile,
 )
 from wellplate_placing.model.errors import InputError, TransferError
 
-_COMMANDS = (check, markers, tactile)
+_COMMANDS = (check, doctor, markers, tactile)
 _BENCHMARKS = (bench_placing, bench_markers, bench_tactile)
 _CALIBRATIONS = (calibrate_payload, calibrate_handeye, calibrate_pocket, calibrate_tactile)
 

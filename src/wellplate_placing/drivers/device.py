@@ -14,6 +14,7 @@ from wellplate_placing.model.errors import InputError
 Clock = Callable[[], float]
 
 RECONNECT_S = 0.5
+CONNECTING = "connecting to"  # begins a fault that is no cause for alarm
 # pyserial's own exception is an OSError, but it lets termios's through when a cable is pulled.
 PORT_ERRORS = (OSError, termios.error)
 

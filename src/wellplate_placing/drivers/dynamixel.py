@@ -5,6 +5,7 @@ The torque is never switched off, nor the fingers opened unasked, while they may
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import Generator, Iterator
 
@@ -117,11 +118,7 @@ class DynamixelGripper:
 
     def _start(self) -> _Steps:
         model, mode = self._bus.read(Register.MODEL, Register.OPERATING_MODE)
-        if model != XM430_W350:
-            raise DeviceError(
-                f"the servo is model {model}, not an XM430-W350 ({XM430_W350}); "
-                "check devices.gripper.port and .id"
-            )
+        _check_model(model)
         torque, errors = self._bus.read(Register.TORQUE, Register.HARDWARE_ERROR)
         fingers = self._fingers
         if torque and mode != CURRENT_BASED_POSITION:
@@ -213,7 +210,29 @@ class DynamixelGripper:
             raise DeviceError("the servo lost its torque; check its 12 V supply")
 
 
+def has_home(settings: GripperDevice, reply_timeout: float = 0.2) -> bool:
+    """It only reads, so nothing moves. Raises DeviceError unless the servo is there and well."""
+    with contextlib.closing(Bus(settings, reply_timeout)) as bus:
+        bus.open()
+        model, offset = bus.read(Register.MODEL, Register.HOMING_OFFSET)
+        _check_model(model)
+        torque, errors = bus.read(Register.TORQUE, Register.HARDWARE_ERROR)
+    if errors:
+        raise DeviceError(_describe(errors, bool(torque)))
+    return offset * settings.sign < 0
+
+
+def _check_model(model: int) -> None:
+    if model != XM430_W350:
+        raise DeviceError(
+            f"the servo is model {model}, not an XM430-W350 ({XM430_W350}); "
+            "check devices.gripper.port and .id"
+        )
+
+
 def _describe(errors: int, torque: bool) -> str:
     causes = [text for bit, text in _HARDWARE_ERRORS.items() if errors & bit]
     grip = "" if torque else " and has let go"
-    return f"the servo reports {' and '.join(causes) or hex(errors)}{grip}; then recover it"
+    return (
+        f"the servo reports {' and '.join(causes) or hex(errors)}{grip}; then call gripper/recover"
+    )

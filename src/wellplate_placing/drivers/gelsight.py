@@ -11,7 +11,7 @@ from typing import Protocol
 import cv2
 import numpy as np
 
-from wellplate_placing.drivers.device import RECONNECT_S, Clock, DeviceError
+from wellplate_placing.drivers.device import CONNECTING, RECONNECT_S, Clock, DeviceError
 from wellplate_placing.drivers.gelsight_frames import NATIVE_SIZE, SIZE, crop, decode, to_rgb
 from wellplate_placing.model.devices import GelSights
 from wellplate_placing.model.errors import InputError
@@ -76,7 +76,7 @@ class _Camera:
 
     def __init__(self, source: str, setting: str, clock: Clock) -> None:
         self._source, self._setting, self._clock = source, setting, clock
-        self.fault = f"connecting to GelSight {source}"
+        self.fault = f"{CONNECTING} GelSight {source}"
         self._newest: tuple[float, np.ndarray, int] | None = None
         self._lock = threading.Lock()
         self._decoded_at = clock()

@@ -12,6 +12,7 @@ import numpy as np
 import serial
 
 from wellplate_placing.drivers.device import (
+    CONNECTING,
     PORT_ERRORS,
     RECONNECT_S,
     Clock,
@@ -71,7 +72,7 @@ class Leptrino:
         self._decoder = Decoder()
         self._polls = self._run()
         self.product: Product | None = None
-        self.fault = f"connecting to {self._path}"
+        self.fault = f"{CONNECTING} {self._path}"
 
     def poll(self) -> Wrench | None:
         """The mean of the samples since the last call, with bias and weight. It never waits."""

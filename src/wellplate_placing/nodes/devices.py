@@ -11,7 +11,7 @@ import cv2
 import rospy
 from std_srvs.srv import Trigger, TriggerResponse
 
-from wellplate_placing.drivers.device import DeviceError
+from wellplate_placing.drivers.device import CONNECTING, DeviceError
 from wellplate_placing.drivers.dynamixel import HOMING, STARTING, DynamixelGripper
 from wellplate_placing.drivers.gelsight import open_gelsight
 from wellplate_placing.drivers.leptrino import Leptrino
@@ -25,7 +25,7 @@ from wellplate_placing.nodes.startup import configuration
 
 # What `wellplate doctor` quotes, since it may not open a device that a node holds.
 _FAULT = Topic("~fault", Text, latched=True)
-_NO_CAUSE_FOR_ALARM = ("connecting to ", STARTING, HOMING)
+_NO_CAUSE_FOR_ALARM = (CONNECTING, STARTING, HOMING)
 
 
 class Device(Protocol):

@@ -53,7 +53,7 @@ class _Camera:
         if self._lens is None:
             self._waiting = image
             return
-        complaint = _misfit(self._lens, image)
+        complaint = misfit(self._lens, image)
         if not complaint:
             self._callback(image, self._lens)
         elif complaint != self._complaint:
@@ -61,7 +61,7 @@ class _Camera:
         self._complaint = complaint
 
 
-def _misfit(lens: Intrinsics, image: Image) -> str:
+def misfit(lens: Intrinsics, image: Image) -> str:
     height, width = image.rgb.shape[:2]
     if not np.isfinite(lens.matrix).all() or min(lens.matrix[0, 0], lens.matrix[1, 1]) <= 0:
         return "has no focal length; calibrate the camera"

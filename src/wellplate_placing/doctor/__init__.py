@@ -1,0 +1,1 @@
+"""The checks of `wellplate doctor`. They read and listen, and command nothing."""
