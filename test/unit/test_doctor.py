@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 import types
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -206,11 +207,15 @@ def test_the_arms_software(libraries, expected, tmp_path, monkeypatch):
     assert expected in said(software.check_ros_packages()[0])
 
 
-def test_shipped_values_count_as_not_calibrated():
-    assert not any(said(each).startswith("ok") for each in check_calibrated(load().robot))
+def test_shipped_values_and_rough_guesses_count_as_not_calibrated(tmp_path):
+    guide = (Path(__file__).parents[2] / "docs" / "commissioning.md").read_text(encoding="utf-8")
+    write(tmp_path, **{"my_cell.yaml": guide.split("```yaml\n")[1].split("```")[0]})
+    rough = load([tmp_path / "my_cell.yaml"], ["camera.position_mm=[900, 50, 700]"])
+    for settings in (load().robot, rough.robot):
+        assert not any(said(each).startswith("ok") for each in check_calibrated(settings))
     measured = [
         "tool.mass_kg=0.61",
-        "camera.position_mm=[948, 3, 655]",
+        "camera.position_mm=[948.2, 3, 655]",
         "wrist_camera.position_mm=[1, 169, -90]",
         "holders.A.marker_position_mm=[0.4, -95.2, -2]",
     ]

@@ -12,7 +12,6 @@ from wellplate_placing.doctor.findings import Finding, failed, ok, skipped, warn
 from wellplate_placing.doctor.recording import Recording
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.kinematics import Arm
-from wellplate_placing.model.labware import Holder
 from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import UP, norm
 from wellplate_placing.model.schema import MM
@@ -24,38 +23,43 @@ _NOISIEST_N = 0.4
 _STEEPEST_MARKER = math.radians(5)
 _POCKET_HEIGHTS = (-10 * MM, 300 * MM)  # over the table
 _FARTHEST_TIP = 2 * MM
+_A_GUESS = "has only round figures"
 
 
 def check_calibrated(settings: Settings) -> list[Finding]:
-    """A value that is still the shipped one was never measured."""
-    shipped, camera = load().robot, settings.camera
+    """A value that is still the shipped one, or all whole numbers, was not measured."""
+    camera, wrist = settings.camera, settings.wrist_camera
     findings = [
-        failed("payload", _not_measured("tool", "payload"))
-        if settings.tool == shipped.tool
+        failed("payload", _measure("tool is as shipped", "payload"))
+        if settings.tool == load().robot.tool
         else ok("payload", f"{settings.tool.mass_kg:.3f} kg"),
-        failed("handeye_fixed", _not_measured("camera", "handeye --camera fixed"))
-        if camera.position_mm == shipped.camera.position_mm
+        failed("handeye_fixed", _measure(f"camera {_A_GUESS}", "handeye --camera fixed"))
+        if _whole(*camera.position_mm, *camera.rpy_deg)
         else ok("handeye_fixed", f"the camera is at {list(camera.position_mm)} mm"),
     ]
     if settings.fingers.tracked:
-        wrist = settings.wrist_camera
         findings.append(
             ok("handeye_wrist", f"the camera is at {list(wrist.position_mm)} mm")
             if wrist
-            else warning("handeye_wrist", _not_measured("wrist_camera", "handeye --camera wrist"))
+            else warning(
+                "handeye_wrist", _measure("wrist_camera is not set", "handeye --camera wrist")
+            )
         )
-    drawn = Holder(marker_id=0).marker_position_mm
-    holders = [name for name, each in settings.holders.items() if each.marker_position_mm == drawn]
+    drawn = [name for name, each in settings.holders.items() if _whole(*each.marker_position_mm)]
     findings.append(
-        warning("pocket", _not_measured(f"holders.{holders[0]}", f"pocket --holder {holders[0]}"))
-        if holders
-        else ok("pocket", f"set for {', '.join(settings.holders)}")
+        warning("pocket", _measure(f"holders.{drawn[0]} {_A_GUESS}", f"pocket --holder {drawn[0]}"))
+        if drawn
+        else ok("pocket", f"measured for {', '.join(settings.holders)}")
     )
     return findings
 
 
-def _not_measured(setting: str, command: str) -> str:
-    return f"{setting} is as shipped; measure it with `wellplate calibrate {command}`"
+def _whole(*values: float) -> bool:
+    return all(value == round(value) for value in values)
+
+
+def _measure(seen: str, command: str) -> str:
+    return f"{seen}; measure it with `wellplate calibrate {command}`"
 
 
 def check_in_use(given: Settings, running: Settings) -> Finding:
