@@ -97,6 +97,11 @@ def test_with_nothing_attached_it_says_so_at_once(capsys):
     assert any("devices.gripper.port: not set" in line for line in lines)
 
 
+def test_a_missing_module_is_named_before_a_driver_needs_it(doctor, monkeypatch):
+    monkeypatch.setitem(sys.modules, "serial", None)
+    assert doctor() == {"python": "failed: modules are missing; run `pip install pyserial`"}
+
+
 def test_a_bad_settings_file_is_bad_input(tmp_path, capsys):
     write(tmp_path, **{"cell.yaml": "version: 1\ndevices: {gripper: {baud: 1234}}"})
     assert main(["doctor", "--settings", str(tmp_path / "cell.yaml")]) == 2

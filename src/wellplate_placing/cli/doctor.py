@@ -14,6 +14,7 @@ from wellplate_placing.cli.joining import join_cell
 from wellplate_placing.cli.output import add_json_flag, report
 from wellplate_placing.cli.settings_flags import add_settings_flags
 from wellplate_placing.doctor.findings import Finding, Status
+from wellplate_placing.doctor.software import check_python
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.loading import load
 
@@ -34,19 +35,21 @@ def register(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    # Only now, since the other commands need no serial port.
-    from wellplate_placing.doctor.examination import examine_cell, examine_parts
-
     settings = load(arguments.settings, arguments.set).robot
-    given = settings if arguments.settings or arguments.set else None
-    try:
-        cell = join_cell("doctor")
-    except InputError as error:
-        findings = examine_parts(settings, str(error))
-        hint = "" if given else " No settings were given: name yours with --settings FILE."
-    else:
-        with contextlib.closing(cell):
-            findings, hint = examine_cell(cell, given), ""
+    findings, hint = [check_python()], ""
+    if findings[0].status is not Status.FAILED:
+        # Only now, since the drivers need those modules.
+        from wellplate_placing.doctor.examination import examine_cell, examine_parts
+
+        given = settings if arguments.settings or arguments.set else None
+        try:
+            cell = join_cell("doctor")
+        except InputError as error:
+            findings += examine_parts(settings, str(error))
+            hint = "" if given else " No settings were given: name yours with --settings FILE."
+        else:
+            with contextlib.closing(cell):
+                findings += examine_cell(cell, given)
     ready = all(finding.status is not Status.FAILED for finding in findings)
     result = {"ready": ready, "checks": [dataclasses.asdict(finding) for finding in findings]}
     report(arguments, result, "\n".join([*map(_line, findings), "", _verdict(findings) + hint]))

@@ -34,7 +34,6 @@ _LISTEN_S = 1.5
 
 def examine_parts(settings: Settings, why_no_cell: str) -> list[Finding]:
     return [
-        software.check_python(),
         *_computer(settings),
         *probe_devices(settings),
         *calibration.check_calibrated(settings),
@@ -44,9 +43,8 @@ def examine_parts(settings: Settings, why_no_cell: str) -> list[Finding]:
 
 def examine_cell(cell: RunningCell, given: Settings | None) -> list[Finding]:
     """`given` are the settings that the user expects the cell to run with."""
-    settings, findings = cell.settings, [software.check_python()]
-    if not cell.simulated:
-        findings += _computer(settings)
+    settings = cell.settings
+    findings = [] if cell.simulated else _computer(settings)
     try:
         heard = _listen(cell)
     except TransferError as error:

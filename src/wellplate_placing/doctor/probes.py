@@ -14,6 +14,7 @@ from wellplate_placing.doctor import computer
 from wellplate_placing.doctor.findings import Finding, failed, ok, warning
 from wellplate_placing.doctor.streams import GEL_LEAST_HZ, WRENCH_LEAST_HZ, check_lit, rate
 from wellplate_placing.drivers.device import CONNECTING, DeviceError
+from wellplate_placing.drivers.dynamixel import has_home
 from wellplate_placing.drivers.gelsight import open_gelsight
 from wellplate_placing.drivers.leptrino import Leptrino
 from wellplate_placing.model import urdf
@@ -80,10 +81,6 @@ def _force_sensor(name: str, devices: Devices) -> Finding:
 
 
 def _gripper(name: str, devices: Devices) -> Finding:
-    try:
-        from wellplate_placing.drivers.dynamixel import has_home
-    except ImportError as error:
-        raise DeviceError(f"{error}; run `pip install dynamixel-sdk`") from error
     if has_home(devices.gripper):
         return ok(name, "XM430-W350, homed")
     return warning(
