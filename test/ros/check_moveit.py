@@ -30,6 +30,7 @@ from wellplate_placing.task.collision import CollisionChecker
 from wellplate_placing.task.layout import Layout
 
 ARM = Arm()
+ABOVE_A = Pose.from_rpy((0.517, 0.27, 0.118))
 
 
 class MoveItTest(unittest.TestCase):
@@ -59,9 +60,14 @@ class MoveItTest(unittest.TestCase):
         self.addCleanup(self.scene.remove_world_object, name)
         self.assertIn(name, self.scene.get_known_object_names())
 
-    def add_screen(self):
-        """Between the parked arm and holder A, and too large to get round."""
-        self.add_box("screen", Pose.from_rpy(yaw=-0.2) @ Pose.from_rpy((0.9, 0, 1)), (1.4, 0.02, 2))
+    def add_collars(self):
+        """Round the wrist at both ends of the approach: the tool can neither leave nor arrive."""
+        for end, grip in enumerate((self.settings.cell.park.pose, ABOVE_A)):
+            for side in range(4):
+                turned = grip.shifted((0, 0, 0.155)) @ Pose.from_rpy(yaw=side * math.pi / 2)
+                self.add_box(
+                    f"collar {end} {side}", turned @ Pose.from_rpy((0.07, 0, 0)), (0.04, 0.18, 0.01)
+                )
 
     def joints(self):
         return np.array([state.position for state in self.states])
@@ -82,22 +88,24 @@ class MoveItTest(unittest.TestCase):
         self.check_the_arm_never_moved()
 
     def test_2_a_cancel_is_answered_during_a_search(self):
-        self.add_screen()
+        self.add_collars()
         transfer = Transfer("A", "B")
         wait_until(lambda: self.searches or transfer.client.get_result(), "a search")
         transfer.client.cancel_goal()
         self.assertEqual(transfer.result().cause, "cancelled", transfer.result())
+        begun = len(self.searches)
+        wait_until(lambda: len(self.answers) >= begun, "the search's end")
+        rospy.sleep(0.5)
+        self.assertEqual(len(self.searches), begun)
         self.check_the_arm_never_moved()
-        wait_until(lambda: self.answers, "the search's end")
-        self.assertEqual(len(self.searches), 1)
 
     def test_3_a_search_in_vain_is_a_refusal(self):
-        self.add_screen()
+        self.add_collars()
         result = Transfer("A", "B").result()
         self.assertEqual(result.cause, "no_path", result)
         self.assertIn("no way", result.message)
         self.assertTrue(self.searches)
-        self.assertLess(max(ARM.forward(row).position[1] for row in self.joints()[::10]), -0.32)
+        self.check_the_arm_never_moved()
 
     def test_4_the_plate_goes_over_the_wall_level_and_is_seated(self):
         transfer = Transfer("A", "B")

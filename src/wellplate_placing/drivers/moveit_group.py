@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 import time
 from typing import Any, Sequence
 
+import actionlib
 import moveit_commander
 import numpy as np
 import rosgraph
@@ -14,6 +16,8 @@ from control_msgs.msg import FollowJointTrajectoryActionFeedback
 from moveit_msgs.msg import (
     Constraints,
     JointConstraint,
+    MoveGroupAction,
+    MoveGroupGoal,
     MoveItErrorCodes,
     OrientationConstraint,
     RobotTrajectory,
@@ -33,13 +37,15 @@ from wellplate_placing.task.interfaces import Scene
 _UPRIGHT_GROUP = "upright_arm"
 _FEEDBACK = "position_joint_trajectory_controller/follow_joint_trajectory/feedback"
 _ACTIONS = ("move_group", "execute_trajectory", "pickup", "place")  # a commander insists on all
-_CONNECT_S = 60.0
+_CONNECT_TRIES, _CONNECT_S = 4, 15.0
 _COMPLAINT_PERIOD_S = 15.0
-_SEARCH_S = 120.0  # a backstop: ompl.yaml ends a search by counting
+# A backstop, as ompl.yaml ends a search by counting. Five must fit into the time for one plan.
+_SEARCH_S = 50.0
 _SEARCH_TILT_RAD = 0.035
 # How far a detour may turn the base and the wrist beyond where its ends have them.
 _SEARCH_SWING_RAD = np.array([0.8, np.inf, 0, np.inf, 0, np.inf, 1.6])
 _JOINT_MARGIN = 0.04
+_GOAL_TOLERANCE_RAD = 1e-4
 _NO_WAY = (
     MoveItErrorCodes.PLANNING_FAILED,
     MoveItErrorCodes.TIMED_OUT,
@@ -52,7 +58,10 @@ class MoveGroup:
     def __init__(self) -> None:
         self._kinematics = Arm()
         self._scene = SceneServices()
-        self._commanders: dict[str, Any] = {}
+        self._group: Any = None
+        # Not a second commander: it would miss the status that the first has already received,
+        # and a simulated clock that waits for us brings no other.
+        self._searches = actionlib.SimpleActionClient("move_group", MoveGroupAction)
         self._connected = False
         self._feedback: Any = None
         rospy.Subscriber(
@@ -66,8 +75,8 @@ class MoveGroup:
         self._connected = True
         _wait_for_move_group()
         moveit_commander.roscpp_initialize(sys.argv)
-        for name in (GROUP, _UPRIGHT_GROUP):
-            self._commander(name)
+        self._searches.wait_for_server()
+        self._commander()
 
     def set_scene(self, scene: Scene, margin: float) -> None:
         self._scene.replace(scene, margin)
@@ -76,7 +85,7 @@ class MoveGroup:
         return self._scene.collision(joints)
 
     def follow(self, start: np.ndarray, poses: Sequence[Pose]) -> tuple[np.ndarray, float]:
-        group = self._commander(GROUP)
+        group = self._commander()
         group.set_start_state(robot_state(start))
         path, fraction = cartesian_path(group, [pose_message(pose) for pose in poses], 2 * STEP_M)
         if fraction < 0:
@@ -84,15 +93,25 @@ class MoveGroup:
         return _waypoints(path, start), fraction
 
     def search(self, start: np.ndarray, end: np.ndarray) -> np.ndarray | None:
-        group = self._commander(_UPRIGHT_GROUP)
-        group.set_start_state(robot_state(start))
-        group.set_joint_value_target({JOINTS[index]: float(end[index]) for index in UPRIGHT_JOINTS})
-        group.set_path_constraints(self._level_between(start, end))
-        group.set_planning_time(_SEARCH_S)
-        found, path, _, error = group.plan()
-        if not found and error.val not in _NO_WAY:
-            raise TransferError(Cause.ARM_FAULT, f"MoveIt could not plan: {_name(error.val)}")
-        return _waypoints(path, start) if found else None
+        goal = MoveGroupGoal()
+        goal.planning_options.plan_only = goal.planning_options.planning_scene_diff.is_diff = True
+        goal.planning_options.planning_scene_diff.robot_state.is_diff = True
+        request, near = goal.request, _GOAL_TOLERANCE_RAD
+        request.group_name, request.start_state = _UPRIGHT_GROUP, robot_state(start)
+        joints = [JointConstraint(JOINTS[i], end[i], near, near, 1.0) for i in UPRIGHT_JOINTS]
+        request.goal_constraints = [Constraints(joint_constraints=joints)]
+        request.workspace_parameters.max_corner.z = 1.0  # unused, but it warns of an empty one
+        request.path_constraints = self._level_between(start, end)
+        request.allowed_planning_time, request.num_planning_attempts = _SEARCH_S, 1
+        request.max_velocity_scaling_factor = request.max_acceleration_scaling_factor = 1.0
+        self._searches.send_goal_and_wait(goal)
+        result = self._searches.get_result()
+        code = result.error_code.val if result else MoveItErrorCodes.COMMUNICATION_FAILURE
+        if code in _NO_WAY:
+            return None
+        if code != MoveItErrorCodes.SUCCESS:
+            raise TransferError(Cause.ARM_FAULT, f"MoveIt could not plan: {_name(code)}")
+        return _waypoints(result.planned_trajectory, start)
 
     def execute(self, path: Trajectory) -> bool:
         message = RobotTrajectory()
@@ -102,7 +121,7 @@ class MoveGroup:
             JointTrajectoryPoint(*(row.tolist() for row in rows), [], rospy.Duration.from_sec(at))
             for *rows, at in zip(path.positions, path.velocities, path.accelerations, path.times)
         ]
-        return self._commander(GROUP).execute(message, wait=True)
+        return self._commander().execute(message, wait=True)
 
     def progress(self) -> tuple[float, np.ndarray] | None:
         message = self._feedback
@@ -113,19 +132,16 @@ class MoveGroup:
 
     def abandon(self) -> None:
         # A call that hangs keeps its commander, so the next call gets a new one.
-        commanders, self._commanders = self._commanders, {}
-        if GROUP in commanders:
-            commanders[GROUP].stop()
+        group, self._group = self._group, None
+        if group:
+            group.stop()
 
     def _on_feedback(self, message: FollowJointTrajectoryActionFeedback) -> None:
         self._feedback = message.feedback
 
-    def _commander(self, name: str) -> Any:
-        if name not in self._commanders:
-            self._commanders[name] = moveit_commander.MoveGroupCommander(
-                name, wait_for_servers=_CONNECT_S
-            )
-        return self._commanders[name]
+    def _commander(self) -> Any:
+        self._group = self._group or _make_commander()
+        return self._group
 
     def _level_between(self, start: np.ndarray, end: np.ndarray) -> Constraints:
         level = OrientationConstraint(link_name=urdf.GRIP, weight=1.0)
@@ -140,6 +156,14 @@ class MoveGroup:
             JointConstraint(JOINTS[i], middle[i], half[i], half[i], 1.0) for i in UPRIGHT_JOINTS
         ]
         return Constraints(joint_constraints=ranges, orientation_constraints=[level])
+
+
+def _make_commander() -> Any:
+    # actionlib may drop a server's first status, which is its only one while the clock stands.
+    for _ in range(_CONNECT_TRIES - 1):
+        with contextlib.suppress(RuntimeError):
+            return moveit_commander.MoveGroupCommander(GROUP, wait_for_servers=_CONNECT_S)
+    return moveit_commander.MoveGroupCommander(GROUP, wait_for_servers=_CONNECT_S)
 
 
 def _wait_for_move_group() -> None:
