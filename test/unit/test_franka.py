@@ -146,6 +146,26 @@ def test_a_fault_holds_until_recovery_and_nothing_resumes(mode, words, recoverie
     assert (control.run(), control.listed, control.recoveries) == (("", ""), set(), recoveries)
 
 
+def test_a_slow_recovery_is_waited_for():
+    control = running("twist")
+    control.mode, control.recover = franka.REFLEX, lambda: None
+    control.run()
+    control.arm.recover()
+    assert "cartesian_reflex" in control.run(10)[1]
+    control.mode = franka.IDLE
+    assert control.run() == ("", "")
+
+
+@pytest.mark.parametrize(("nominal", "set_again"), [(Pose(), False), (STOCK_HAND, True)])
+def test_after_a_reflex_the_robot_is_set_up_again_only_if_it_has_changed(nominal, set_again):
+    control = running("twist")
+    control.mode, control.nominal, control.collision_force = franka.REFLEX, nominal, None
+    control.run()
+    control.arm.recover()
+    assert (control.run(), control.collision_force == 15) == (("", ""), set_again)
+    assert control.state().flange_T_ee.position == pytest.approx([0, 0, 0.17])
+
+
 def test_a_silent_robot_is_a_fault():
     control = running("trajectory")
     control.silent_since = control.now

@@ -34,6 +34,8 @@ _TROUBLE = {
 _OLDEST_STATE_S = 0.2
 _AT_REST_RAD_S = 1e-4
 _REST_TIMEOUT_S, _MODE_TIMEOUT_S = 3.0, 1.0
+# franka_control 0.10.1's idle loop hardly ever lets go of the robot, so a request can take seconds.
+RECOVERY_TIMEOUT_S = 60.0
 _WARM_UP_S = 0.5  # a trajectory that is sent straight after a switch is pre-empted
 _MASS_TOLERANCE_KG = 0.05
 _GYRATION_RADIUS = 0.06  # a rough figure for the tool, which matters little at our speeds
@@ -83,7 +85,9 @@ class ArmSupervisor:
         self.controller = ""
         self.fault = STARTING
         self.recovering = False
+        self._flange_T_grip, self._mass, self._moment = _tool(settings)
         self._wanted = ""
+        self._set_up = False
         self._steps = self._run()
 
     def want(self, controller: str) -> None:
@@ -121,10 +125,16 @@ class ArmSupervisor:
         # With no error pending, franka_control 0.10.1 would keep the request for the next one.
         if self.recovering and self._state().mode == REFLEX:
             self._control.recover()
-            yield from self._until(lambda state: state.mode == IDLE, "it did not recover")
+            yield from self._until(
+                lambda state: state.mode == IDLE, "it did not recover", RECOVERY_TIMEOUT_S
+            )
+            if self._set_up and self._has_tool(self._state()):  # a reflex changes no setting
+                return
         self._check_mode(IDLE)
+        self._set_up = False
         yield from self._set_tool()
         self._control.set_collision_force(self._settings.devices.arm.collision_force_n)
+        self._set_up = True
 
     def _serve(self) -> Steps[None]:
         self._check_mode(MOVE if self.controller else IDLE)
@@ -159,16 +169,7 @@ class ArmSupervisor:
         yield from self._until(lambda state: state.mode != MOVE, f"{running[0]} did not stop")
 
     def _set_tool(self) -> Steps[None]:
-        poses, tool, state = urdf.link_poses({}), self._settings.tool, self._state()
-        flange_T_base = poses["panda_link8"].inverse()
-        flange_T_grip = flange_T_base @ poses[urdf.GRIP]
-        housing = urdf.links()["panda_link8"]
-        tool_centre = (flange_T_base @ poses[urdf.FORCE_SENSOR]).apply(
-            np.array(tool.centre_mm) * MM
-        )
-        mass = tool.mass_kg + housing.mass
-        moment = tool.mass_kg * tool_centre + housing.mass * housing.centre_of_mass
-
+        state, mass, moment = self._state(), self._mass, self._moment
         # The robot adds the load to the end effector that Desk holds.
         load = mass - state.desk_mass
         if load < -_MASS_TOLERANCE_KG:
@@ -182,13 +183,13 @@ class ArmSupervisor:
             else (load, (moment - state.desk_mass * state.desk_centre) / load)
         )
         self._control.set_load(load, centre, np.eye(3) * load * _GYRATION_RADIUS**2)
-        self._control.set_tool_frame(state.flange_T_nominal.inverse() @ flange_T_grip)
-        yield from self._until(
-            lambda state: (
-                state.flange_T_ee.distance_to(flange_T_grip) < 0.01 * MM
-                and abs(state.total_mass - mass) <= _MASS_TOLERANCE_KG
-            ),
-            "it did not take the tool's frame and weight",
+        self._control.set_tool_frame(state.flange_T_nominal.inverse() @ self._flange_T_grip)
+        yield from self._until(self._has_tool, "it did not take the tool's frame and weight")
+
+    def _has_tool(self, state: RobotState) -> bool:
+        return (
+            state.flange_T_ee.distance_to(self._flange_T_grip) < 0.01 * MM
+            and abs(state.total_mass - self._mass) <= _MASS_TOLERANCE_KG
         )
 
     def _state(self) -> RobotState:
@@ -212,6 +213,15 @@ class ArmSupervisor:
         return wait_until(
             lambda: holds(self._state()), self._clock, timeout, Cause.ARM_FAULT, message
         )
+
+
+def _tool(settings: Settings) -> tuple[Pose, float, np.ndarray]:
+    """The grip's pose, and the mass and its first moment of all that hangs on the flange."""
+    poses, tool, housing = urdf.link_poses({}), settings.tool, urdf.links()["panda_link8"]
+    flange_T_base = poses["panda_link8"].inverse()
+    centre = (flange_T_base @ poses[urdf.FORCE_SENSOR]).apply(np.array(tool.centre_mm) * MM)
+    moment = tool.mass_kg * centre + housing.mass * housing.centre_of_mass
+    return flange_T_base @ poses[urdf.GRIP], tool.mass_kg + housing.mass, moment
 
 
 def _fault(message: str) -> TransferError:

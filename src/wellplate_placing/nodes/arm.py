@@ -7,7 +7,7 @@ import time
 import rospy
 from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
-from wellplate_placing.drivers.franka import STARTING, ArmSupervisor
+from wellplate_placing.drivers.franka import RECOVERY_TIMEOUT_S, STARTING, ArmSupervisor
 from wellplate_placing.drivers.franka_ros import SERVICES, FrankaRos
 from wellplate_placing.model import topics
 from wellplate_placing.model.signals import ArmStatus
@@ -16,7 +16,6 @@ from wellplate_placing.nodes.bus import RosBus
 from wellplate_placing.nodes.startup import configuration
 
 _POLL_S, _STATUS_PERIOD_S = 0.01, 0.02
-_RECOVERY_PATIENCE_S = 60.0
 
 
 def main() -> None:
@@ -26,8 +25,8 @@ def main() -> None:
 
     def recover(_: TriggerRequest) -> TriggerResponse:
         arm.recover()
-        deadline = time.monotonic() + _RECOVERY_PATIENCE_S
-        while arm.recovering and time.monotonic() < deadline and not rospy.is_shutdown():
+        deadline = bus.now() + 2 * RECOVERY_TIMEOUT_S
+        while arm.recovering and bus.now() < deadline and not rospy.is_shutdown():
             time.sleep(_POLL_S)
         return TriggerResponse(not arm.fault, arm.fault or "the arm is ready")
 
