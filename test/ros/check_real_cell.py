@@ -17,11 +17,15 @@ import rospy
 import rostest
 from cell_client import Transfer, listen, score, wait_until
 from geometry_msgs.msg import TwistStamped
+from moveit_msgs.msg import ExecuteTrajectoryActionResult, MoveItErrorCodes
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from wellplate_placing.msg import ArmStatus, GripperState
 
 from wellplate_placing.model.kinematics import Arm
+
+ARM = Arm()
+AT_REST_M_S = 0.001
 
 
 def call(service):
@@ -32,9 +36,16 @@ def robot_settings():
     return json.loads(call("simulated_cell/robot_settings").message)
 
 
-def grip_positions(states, since):
-    joints = [state.position for state in list(states) if state.header.stamp >= since]
-    return np.array([Arm().forward(np.array(each)).position for each in joints])
+def after(states, since):
+    return [state for state in list(states) if state.header.stamp >= since]
+
+
+def grip_positions(states):
+    return np.array([ARM.forward(np.array(state.position)).position for state in states])
+
+
+def grip_speed(state):
+    return np.linalg.norm((ARM.jacobian(np.array(state.position)) @ state.velocity)[:3])
 
 
 class RealCellTest(unittest.TestCase):
@@ -45,7 +56,7 @@ class RealCellTest(unittest.TestCase):
             rospy.get_param(f"simulated_cell/{name}") for name in ("address", "ports")
         )
         devices = [f"devices.{name}.port={ports}/{name}" for name in ("gripper", "force_sensor")]
-        arguments = ["planner:=builtin", "cameras:=false", "realtime:=false", "rviz:=false"]
+        arguments = ["planner:=moveit", "cameras:=false", "realtime:=false", "rviz:=false"]
         arguments += [f"robot_ip:={address}", f"set:={' '.join(devices)}"]
         cls.launch = subprocess.Popen(["roslaunch", "wellplate_placing", "cell.launch", *arguments])
         cls.addClassCleanup(cls.launch.wait)
@@ -55,6 +66,7 @@ class RealCellTest(unittest.TestCase):
             listen("gripper/state", GripperState),
         )
         cls.joints = listen("franka_state_controller/joint_states", JointState)
+        cls.moves = listen("execute_trajectory/result", ExecuteTrajectoryActionResult)
         wait_until(
             lambda: (
                 cls.launch.poll() is not None
@@ -65,9 +77,10 @@ class RealCellTest(unittest.TestCase):
         assert cls.launch.poll() is None, "cell.launch has ended"
 
     def assert_still_with_the_plate(self):
+        rospy.sleep(0.3)  # the joints are springs, and swing out after braking
         since = rospy.Time.now()
         rospy.sleep(0.5)
-        self.assertLess(np.ptp(grip_positions(self.joints, since), axis=0).max(), 5e-5)
+        self.assertLess(np.ptp(grip_positions(after(self.joints, since)), axis=0).max(), 5e-5)
         self.assertTrue(score()["held"])
 
     def test_1_the_robot_is_set_up_and_nothing_runs(self):
@@ -83,10 +96,26 @@ class RealCellTest(unittest.TestCase):
         physics = score()
         self.assertEqual(physics["seated_in"], "B")
         self.assertEqual(robot_settings()["reflexes"], [])
+        self.assertEqual(
+            {move.result.error_code.val for move in self.moves}, {MoveItErrorCodes.SUCCESS}
+        )
         rospy.loginfo(f"seated: {physics['holders']['B']}")
 
-    def test_3_after_a_reflex_the_arm_stays_until_it_is_asked(self):
+    def test_3_a_cancel_in_transit_brakes_without_a_reflex(self):
         transfer = Transfer("B", "A")
+        transfer.wait_for_phase("carry")
+        wait_until(
+            lambda: grip_speed(self.joints[-1]) > 0.15 or transfer.client.get_result(), "speed"
+        )
+        transfer.client.cancel_goal()
+        result = transfer.result()
+        self.assertEqual((result.cause, result.phase), ("cancelled", "carry"), result)
+        self.assert_still_with_the_plate()
+        self.assertEqual(self.moves[-1].result.error_code.val, MoveItErrorCodes.PREEMPTED)
+        self.assertEqual(robot_settings()["reflexes"], [])
+
+    def test_4_after_a_reflex_the_arm_stays_until_it_is_asked(self):
+        transfer = Transfer("", "A")
         transfer.wait_for_phase("descend")
         call("simulated_cell/trip_reflex")
         result = transfer.result()
@@ -96,7 +125,7 @@ class RealCellTest(unittest.TestCase):
         self.assertTrue(recovery.success, recovery.message)
         self.assert_still_with_the_plate()
 
-    def test_4_killing_the_force_controller_in_mid_slide_stops_the_arm(self):
+    def test_5_killing_the_force_controller_in_mid_slide_stops_the_arm(self):
         twists = listen("twist_controller/command", TwistStamped)
         uri = rosgraph.Master(rospy.get_name()).lookupNode("force_controller")
         _, _, pid = xmlrpc.client.ServerProxy(uri).getPid(rospy.get_name())
@@ -106,11 +135,18 @@ class RealCellTest(unittest.TestCase):
         os.kill(pid, signal.SIGKILL)
 
         self.assertEqual(transfer.result().cause, "sensor_silent")
-        last = twists[-1].twist.linear
+        last, killed_at = twists[-1].twist.linear, twists[-1].header.stamp
         self.assertGreater(np.linalg.norm([last.x, last.y, last.z]), 0.01)  # it was told to go on
-        path = grip_positions(self.joints, twists[-1].header.stamp)
-        coasted = np.linalg.norm(path[-1] - path[0])
-        rospy.loginfo(f"the arm went on for {coasted * 1000:.1f} mm")
+        states = after(self.joints, killed_at)
+        moving = [state for state in states if grip_speed(state) > AT_REST_M_S]
+        stopped_in = (moving[-1].header.stamp - killed_at).to_sec()
+        path = grip_positions(states)
+        coasted = np.linalg.norm(path - path[0], axis=1).max()
+        rospy.loginfo(
+            f"from {grip_speed(states[0]) * 1000:.1f} mm/s the arm stopped "
+            f"in {stopped_in:.3f} s and {coasted * 1000:.1f} mm"
+        )
+        self.assertLess(stopped_in, 0.4)
         self.assertLess(coasted, 0.005)
         self.assert_still_with_the_plate()
         self.assertEqual(robot_settings()["reflexes"], ["cartesian_reflex"])

@@ -11,7 +11,8 @@ import rospy
 from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
 from wellplate_placing.model import topics
-from wellplate_placing.model.bus import Latest
+from wellplate_placing.model.bus import Latest, Topic
+from wellplate_placing.model.signals import Twist
 from wellplate_placing.nodes.bus import RosBus
 from wellplate_placing.nodes.simulated_cell import SimulatedCellNode, run
 from wellplate_placing.sim.cell import Devices
@@ -23,6 +24,7 @@ from wellplate_placing.sim.world import World
 _MOST_LAG_S = ((topics.RAW_WRENCH, 0.02), (topics.JOINTS, 0.03), (topics.GRIPPER_STATE, 0.1))
 _SILENT_AFTER_S = 0.1  # beyond that lag: it has stopped rather than fallen behind
 _PATIENCE_S = 0.5  # of the wall clock, at each tick
+_ACCEPTED_TWIST = Topic("twist_controller/accepted", Twist)
 
 
 class SimulatedHardwareNode(SimulatedCellNode):
@@ -32,6 +34,8 @@ class SimulatedHardwareNode(SimulatedCellNode):
         self._drivers: list[tuple[Latest[Any], float]] = [
             (Latest(listener, topic), lag) for topic, lag in _MOST_LAG_S
         ]
+        self._sent = Latest(self._bus, topics.TWIST)
+        self._accepted = Latest(listener, _ACCEPTED_TWIST)
         rospy.Service("~robot_settings", Trigger, self._robot_settings)
         rospy.Service("~trip_reflex", Trigger, self._trip_reflex)
 
@@ -43,11 +47,18 @@ class SimulatedHardwareNode(SimulatedCellNode):
 
     def wait_for_drivers(self, now: float) -> None:
         deadline = time.monotonic() + _PATIENCE_S
-        while time.monotonic() < deadline and any(
+        while time.monotonic() < deadline and (self._driver_lags(now) or self._twist_lags()):
+            time.sleep(0.001)
+
+    def _driver_lags(self, now: float) -> bool:
+        return any(
             latest.message and lag < now - latest.message.stamp < lag + _SILENT_AFTER_S
             for latest, lag in self._drivers
-        ):
-            time.sleep(0.001)
+        )
+
+    def _twist_lags(self) -> bool:
+        sent, accepted = self._sent.within(_SILENT_AFTER_S), self._accepted.message
+        return sent is not None and (accepted is None or accepted.stamp < sent.stamp)
 
     def _robot_settings(self, _: TriggerRequest) -> TriggerResponse:
         server = self._hardware.server
