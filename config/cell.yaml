@@ -27,12 +27,15 @@ tool:
 gripper:
   force_n: 8
   clearance_mm: 9     # between each open finger and the plate
+  feel_mm_s: 20       # at which they close until one of them touches it
   edge_depth_mm: 3    # how far below the gels' centres the plate's top edge is taken
 
 fingers:
   tracked: true       # false: run without the wrist camera
   network: null       # a file from `wellplate calibrate tactile`; null takes the shipped one
   touch_deg: 0.25     # the change of the plate's pitch in the fingers that means contact
+  # Of a held plate, both fingers together. The first is the springs'; the others are mostly the gels'.
+  stiffness: {slide_n_per_mm: 0.134, yaw_nm_per_rad: 1.6, pitch_nm_per_rad: 0.8}
   # image_turn_deg: the angle of the finger's down direction from the image's, clockwise.
   left: {mm_per_px: 0.0634, image_turn_deg: 0, base_marker_id: 40, tip_marker_id: 41}
   right: {mm_per_px: 0.0634, image_turn_deg: 0, base_marker_id: 42, tip_marker_id: 43}

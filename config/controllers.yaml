@@ -7,7 +7,7 @@ motion:
   acceleration_mm_s2: 1000
   turn_speed_deg_s: 100
   ramp_s: 0.15                  # the time in which acceleration builds up: it limits jerk
-  lift_mm: 50
+  lift_mm: 35
   margin_mm: 6                  # kept from every obstacle
 
 force:
@@ -16,10 +16,10 @@ force:
   gain_mm_s_per_n: 30
   filter_s: 0.04
   tare_s: 0.3
-  max_speed_mm_s: 50
-  max_acceleration_mm_s2: 200
+  max_speed_mm_s: 70
+  max_acceleration_mm_s2: 450
   max_turn_speed_deg_s: 30
-  max_turn_acceleration_deg_s2: 120
+  max_turn_acceleration_deg_s2: 170
   max_force_n: 4
   max_travel_mm: 200            # from where force control began
   timeout_s: 0.1                # a wrench, joint state or command older than this stops the arm

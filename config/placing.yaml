@@ -5,32 +5,40 @@ method: default               # or published (Pai et al.), or simple (pick, move
 
 placing:
   default:
-    tilt_deg: 15              # leading edge down
-    yaw_deg: 35               # towards the groove that will be followed
-    hover_mm: 15              # the leading edge's height when the descent starts
-    entry_back_mm: 38         # the leading corner starts this far behind the pocket's centre
-    entry_aside_mm: 9         # and this far from the groove
-    descent_mm_s: 15
-    down_force_n: 0.35
-    side_force_n: 0.4         # against the groove
-    push_force_n: 0.9         # along it; this also sets the speed
-    end_force_n: 0.55         # the reaction that means the end groove
-    regression_mm: 30
-    turn_gain_per_s: 3
-    run_out_tilt_deg: 5       # on the way to the end groove
-    seated_tilt_deg: 0.35     # a plate that ends up tilted more is not let go; null: no check
-  published:                  # the paper gives the first three; we tuned the others
+    tilt_deg: 4               # nose down
+    roll_deg: 4               # left side down
+    yaw_deg: 9                # towards the left groove; more than the camera can be wrong
+    hover_mm: 16              # the leading corner's height when the descent starts
+    entry_back_mm: 34         # the corner starts this far from the end groove
+    entry_aside_mm: 12        # and this far from the left one
+    descent_mm_s: 26
+    down_force_n: 0.12
+    side_force_n: 0.14
+    search_mm_s: 20           # towards the left groove
+    slide_mm_s: 45            # along it
+    arrive_mm_s: 21           # where the end groove may be
+    regression_mm: 12
+    tail_in_deg: 1.0          # the yaw that is kept until the tail has come down
+    lay_deg_s: 6              # while the tail feels for the floor
+    roll_deg_s: 4.5            # of the right side, as it comes down
+    swing_deg_s: 5            # of the tail, towards the groove
+    check_mm_s: 3             # towards the right-hand groove, which is a hard stop
+    tries: 3                  # then the plate goes back to its source
+    remember: true            # where each pocket was felt, until the node ends
+  published:                  # the paper gives the first four; we tuned the others
     tilt_deg: 15
+    roll_deg: 0
     yaw_deg: 25
     hover_mm: 40
-    entry_back_mm: 44
+    entry_back_mm: 105
     entry_aside_mm: 8
     descent_mm_s: 15
     down_force_n: 0.35
     side_force_n: 0
     push_force_n: 0.7         # along the plate's long axis
     end_force_n: 0.5
-    regression_mm: 30
-    turn_gain_per_s: 2
+    regression_mm: 25
+    turn_gain_per_s: 3
     run_out_tilt_deg: 6
-    seated_tilt_deg: null
+    use_touch: true           # false: take the plate to lie in the fingers as planned
+    use_regression: true      # false: take the groove's direction from the camera

@@ -7,8 +7,17 @@ sim:
   plate_friction: 0.25
   plate_mass_kg: 0.06
   groove_height_mm: 1.4
-  latency_ms: 15        # of the F/T sensor
+  latency_ms: 15        # of the F/T sensor, the gels and the wrist camera
   pose_noise_mm: 0      # uniform +- on the target's x, y and z, on top of the camera's own error
   pose_noise_deg: 0     # the same on its yaw
   markers: true         # the holders carry markers
   force_sensor: true    # one is fitted
+  # Each cell draws its own faults, uniformly up to these sizes.
+  joint_offset_deg: 0.25    # of each joint's encoder: the hand is about 2.5 mm from its reported pose
+  table_tilt_deg: 1
+  plate_tolerance_mm: 0.5   # on length and width; only plates with 0.1 mm of clearance are drawn
+  gel_tolerance: 0.2        # the share by which the gels' stiffness differs from nominal
+  force_drift_n: 0.09       # RMS
+  force_vibration_n: 0.3    # with the arm at full speed; a tenth of it at rest
+  pocket_error_mm: [0, 0]   # the target's true length and width, less those in the settings
+  rigid_fingers: false      # the fingertips' springs are locked

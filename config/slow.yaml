@@ -8,5 +8,5 @@ motion:
   acceleration_mm_s2: 300
   turn_speed_deg_s: 30
 
-force:
-  max_speed_mm_s: 25    # the turn keeps its speed: a slower one raised the simulated peak force
+placing:
+  default: {descent_mm_s: 13, search_mm_s: 10, slide_mm_s: 22, arrive_mm_s: 12}

@@ -4,3 +4,5 @@ uint32 id                      # 0 cancels
 geometry_msgs/Pose holder
 string holder_name
 string labware
+bool remembered                # the pose is where the pocket was felt before
+uint32 missed                  # tries so far

@@ -9,4 +9,4 @@ geometry_msgs/Point groove_start
 geometry_msgs/Point groove_end
 float64 groove_sigma           # of its direction; infinite until it has been fitted
 geometry_msgs/Point contact_point
-float64 contact_sigma
+geometry_msgs/Pose pocket      # the goal's, corrected by what has been felt

@@ -12,7 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 PHASES = [
     *("locate", "approach", "grasp", "lift", "carry", "orient", "descend", "find_groove"),
-    *("follow_groove", "turn", "find_end", "set_down", "release", "retreat"),
+    *("follow_groove", "turn", "find_end", "set_down", "check", "release", "retreat"),
 ]
 
 
@@ -32,7 +32,7 @@ class TransferTest(unittest.TestCase):
 
         result = transfer.result()
         self.assertTrue(result.success, result)
-        self.assertEqual(transfer.phases, PHASES)
+        self.assertEqual((transfer.phases, result.tries, result.plate_in), (PHASES, 1, "B"))
         physics = score()
         self.assertEqual(physics["seated_in"], "B")
         self.assertLess(physics["holders"]["B"]["shift_mm"], 2)
@@ -50,7 +50,7 @@ class TransferTest(unittest.TestCase):
         wait_until(lambda: frames.can_transform("holder_B", "grip", rospy.Time()), "tf")
         grip = frames.lookup_transform("holder_B", "grip", rospy.Time()).transform.translation
         listener.unregister()
-        self.assertLess(max(abs(grip.x), abs(grip.y), abs(grip.z - 0.067)), 0.015)
+        self.assertLess(max(abs(grip.x), abs(grip.y), abs(grip.z - 0.052)), 0.015)
 
 
 if __name__ == "__main__":

@@ -52,8 +52,8 @@ def test_a_turn_leaves_its_pivot_in_place():
 def test_speed_and_acceleration_are_limited():
     _, twists = run(ForceCommand(0, linear=np.array([3.0, 4, 0]), angular=np.array([0, 0, 9.0])), 1)
     for name, speed, acceleration in (
-        ("linear", 0.05, 0.2),
-        ("angular", math.radians(30), math.radians(120)),
+        ("linear", 0.07, 0.45),
+        ("angular", math.radians(30), math.radians(170)),
     ):
         values = np.array([np.zeros(3), *(getattr(twist, name) for twist in twists)])
         assert np.linalg.norm(values, axis=1).max() == pytest.approx(speed)

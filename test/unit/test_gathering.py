@@ -28,6 +28,8 @@ MM = 1e-3
 SETTINGS = load().robot
 # In these scenarios holder B stands across the line from the base, and along it.
 ACROSS, ALONG = 1, 6
+# A calibration takes up the errors of the arm and the table, so only without them is it the truth.
+TRUE_ARM = ("sim.joint_offset_deg=0", "sim.table_tilt_deg=0")
 
 
 class BareCell:
@@ -35,7 +37,9 @@ class BareCell:
 
     def __init__(self, images, *overrides):
         self.bus = LocalBus()
-        self.cell = SimulatedCell(self.bus, draw_scenario(load([], overrides), 1), images)
+        self.cell = SimulatedCell(
+            self.bus, draw_scenario(load([], TRUE_ARM + overrides), 1), images
+        )
 
     def tick(self):
         self.cell.advance()
@@ -94,7 +98,8 @@ def test_the_wrist_camera_is_found():
 
 
 def test_a_crooked_marker_is_measured_by_seating_a_plate():
-    rig = Rig(load([], ["sim.pose_noise_mm=3", "sim.pose_noise_deg=1.5"]), ACROSS, images=False)
+    noise = ("sim.pose_noise_mm=3", "sim.pose_noise_deg=1.5")
+    rig = Rig(load([], TRUE_ARM + noise), ACROSS, images=False)
     gathering = begin(rig, PocketGathering, "B", "A")
     assert finish(rig, gathering) is None
     assert rig.cell.referee.seated_in() == "B"
@@ -173,8 +178,8 @@ def test_the_slow_settings_halve_the_speeds_and_change_nothing_else():
     slow = load([resource("config/slow.yaml")]).robot
     for name, usual in SETTINGS.motion:
         assert getattr(slow.motion, name) <= (usual / 2 if "speed" in name else usual), name
-    assert slow.force.max_speed_mm_s <= SETTINGS.force.max_speed_mm_s / 2
-    assert slow.copy(update={"motion": SETTINGS.motion, "force": SETTINGS.force}) == SETTINGS
+    assert slow.placing.default.slide_mm_s <= SETTINGS.placing.default.slide_mm_s / 2
+    assert slow.copy(update={"motion": SETTINGS.motion, "placing": SETTINGS.placing}) == SETTINGS
 
 
 def test_gathering_is_slow_but_never_faster_than_the_cell_is_set_to():

@@ -30,7 +30,8 @@ def test_what_check_prints_loads_as_the_same_settings(capsys, tmp_path):
 
 
 def test_the_simulators_defaults_are_the_fixed_ones(capsys):
-    assert json.loads(run(capsys, "check", "--json")[1])["sim"] == {
+    sim = json.loads(run(capsys, "check", "--json")[1])["sim"]
+    fixed = {
         "holder_mass_kg": 0.25,
         "table_friction": 0.4,
         "plate_friction": 0.25,
@@ -42,6 +43,7 @@ def test_the_simulators_defaults_are_the_fixed_ones(capsys):
         "markers": True,
         "force_sensor": True,
     }
+    assert {key: sim[key] for key in fixed} == fixed
 
 
 def test_the_default_tool_is_the_urdfs():
@@ -70,7 +72,7 @@ def test_a_users_holders_replace_the_examples(tmp_path, encoding):
         ("version: 1\nforce: {max_forse_n: 3}", "did you mean max_force_n?"),
         ("version: 1\nforce: {max_force_n: 300}", "force.max_force_n"),
         ("version: 1\nforce: {max_force_n: .nan}", "force.max_force_n"),
-        ("version: 1\nforce: {max_force_n: 0.8}", "more than force.max_force_n"),
+        ("version: 1\nforce: {max_force_n: 0.7}", "more than force.max_force_n"),
         ("version: 1\nforce: 3", "force"),
         ("version: 1\nsim: [1]", "sim"),
         ("version: 1\ncamera: {position_mm: [0.9, 0, 0.6]}", "is it in metres?"),
@@ -99,6 +101,10 @@ def test_a_bad_file_is_named_with_field_and_cause(capsys, tmp_path, text, words)
         (["--method", "best"], "--method"),
         (["--set", "sim.pose_noise=3"], "pose_noise_mm"),
         (["--set", "oops"], "KEY=VALUE"),
+        (["--vary", "force.max_force_n=1..2"], "expected such as sim."),
+        (["--vary", "sim.latency_ms=60..0"], "the lower end first"),
+        (["--vary", "sim.latency_ms=0..900"], "sim.latency_ms"),
+        (["--vary", "sim.markers=true..false"], "a number's range"),
         (["--labware", "plate96"], "did you mean plate_96?"),
         (["--trials", "2", "--set", "holders.A.pocket_width_mm=80"], "larger than the pocket"),
     ],

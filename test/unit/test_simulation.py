@@ -15,10 +15,12 @@ from wellplate_placing.sim.cell import SimulatedCell
 from wellplate_placing.sim.force_sensor import ForceSensor
 from wellplate_placing.sim.panda import Panda
 from wellplate_placing.sim.scenario import draw_scenario
+from wellplate_placing.sim.world import World
 
 
 def cell(*overrides):
     bus = LocalBus()
+    overrides = ("sim.table_tilt_deg=0", "sim.plate_tolerance_mm=0", *overrides)
     return bus, SimulatedCell(bus, draw_scenario(load(overrides=overrides), 0), images=False)
 
 
@@ -29,7 +31,7 @@ def wait(bus, simulated, seconds):
 
 
 def test_the_physics_has_the_controllers_kinematics():
-    world = cell()[1].world
+    world = cell("sim.joint_offset_deg=0")[1].world
     grip = Arm().forward(world.joints)
     assert grip.distance_to(world.pose("grip")) + grip.angle_to(world.pose("grip")) < 1e-8
 
@@ -68,7 +70,7 @@ def test_a_holder_slides_at_coulombs_limit(share, slides):
 
 
 def test_the_force_sensor_is_coarse_and_carries_the_tool():
-    bus, simulated = cell()
+    bus, simulated = cell("sim.force_drift_n=0", "sim.joint_offset_deg=0")
     readings = []
     bus.subscribe(topics.RAW_WRENCH, lambda wrench: readings.append(wrench.force))
     wait(bus, simulated, 1)
@@ -118,3 +120,40 @@ def test_pose_noise_misleads_about_the_target_alone():
             )
     assert np.abs(offsets["A"]).max() < 1e-12
     assert np.abs(offsets["B"]).max(axis=0) == pytest.approx([0.003] * 3, abs=0.0002)
+
+
+def test_joint_offsets_put_the_hand_millimetres_from_its_reported_pose():
+    worlds = [World(draw_scenario(load(), seed)) for seed in range(12)]
+    errors = [Arm().forward(each.joints).distance_to(each.pose("grip")) for each in worlds]
+    assert 0.0015 < np.mean(errors) < 0.005
+
+
+def test_plates_span_the_standard_and_still_fit_and_tables_lean():
+    scenarios = [draw_scenario(load(), seed) for seed in range(300)]
+    sizes = np.array([each.labware.size[:2] for each in scenarios]) * 1000
+    assert sizes.min(axis=0) == pytest.approx([127.26, 84.98], abs=0.03)
+    assert sizes.max(axis=0) == pytest.approx([128.1, 85.98], abs=0.03)
+    leans = [math.degrees(math.acos(each.holders["B"].pose.rotation[2, 2])) for each in scenarios]
+    assert 0.95 < max(leans) <= 1
+
+
+def test_the_force_sensor_drifts_and_shakes_with_the_arm():
+    def readings(joint_speed, steps):
+        sensor = ForceSensor(draw_scenario(load(), 0))
+        return np.array(
+            [sensor.read(n / 200, np.zeros((steps, 6)), joint_speed).force for n in range(1000)]
+        )
+
+    assert readings(1.0, 5).std(axis=0).min() > 1.5 * readings(0.0, 5).std(axis=0).max()
+    slow_means = readings(0.0, 200).reshape(10, 100, 3).mean(axis=1)
+    assert 0.04 < slow_means.std(axis=0).mean() < 0.15
+
+
+def test_the_gels_and_the_fingers_are_seen_late_with_true_stamps():
+    bus, simulated = cell("sim.latency_ms=60")
+    ages = []
+    for topic in (topics.FINGERS, topics.GEL_EDGE["left"]):
+        bus.subscribe(topic, lambda message: ages.append(bus.now() - message.stamp))
+    wait(bus, simulated, 0.3)
+    assert ages
+    assert ages == pytest.approx([0.06] * len(ages), abs=0.006)

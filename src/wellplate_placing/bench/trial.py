@@ -35,6 +35,9 @@ class TrialResult:
     peak_force_n: float
     contact_time_s: float | None
     cycle_time_s: float
+    tries: int
+    source_shift_mm: float
+    gel_load_n: float
 
 
 class Rig:
@@ -82,10 +85,16 @@ class Rig:
         self.outcome = outcome
 
 
-def run_trial(configuration: Configuration, images: bool, labware: str, seed: int) -> TrialResult:
-    """Moves the plate from the first holder to the second."""
+def run_trial(
+    configuration: Configuration, images: bool, labware: str, seed: int, revisit: bool = False
+) -> TrialResult:
+    """Moves the plate from the first holder to the second; with `revisit`, for the second time."""
     source, target = list(configuration.robot.holders)[:2]
     rig = Rig(configuration, seed, images, labware)
+    for there, back in ((source, target), (target, source)) * revisit:
+        rig.start(Goal(there, back, labware))
+        rig.finish()
+    rig.cell.referee.restart()
     began = rig.cell.time
     rig.start(Goal(source, target, labware))
     outcome = rig.finish()
@@ -112,4 +121,7 @@ def run_trial(configuration: Configuration, images: bool, labware: str, seed: in
         record.peak_force_n,
         contact_time,
         ended - began,
+        outcome.tries,
+        referee.moved(source)[0],
+        referee.gel_load_n,
     )

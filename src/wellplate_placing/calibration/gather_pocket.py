@@ -14,7 +14,7 @@ import numpy as np
 from wellplate_placing.calibration.fitting import as_matrices, mean_pose
 from wellplate_placing.calibration.gathering import Gathering
 from wellplate_placing.calibration.pocket import PocketSample
-from wellplate_placing.control.sliding import entry_pose
+from wellplate_placing.control.placing import entry_pose
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import Cause, InputError, TransferError, suggest
@@ -80,7 +80,7 @@ class PocketGathering(Gathering[PocketSample]):
         return Layout(self._settings, self._labware, self._seen)
 
     def _pick(self, layout: Layout) -> Steps[None]:
-        grip, width = layout.grip_at(self._source), self._labware.grip_width
+        grip, width = layout.pocket(self._source) @ layout.plate_T_grip, self._labware.grip_width
         yield from self._open()
         yield from self._touch.tare(loaded=False)
         yield from self._arm.travel(layout.above(grip), layout.scene(holding=False))
@@ -99,8 +99,7 @@ class PocketGathering(Gathering[PocketSample]):
     def _pocket_and_entry(self, layout: Layout, end: int) -> tuple[Pose, Pose]:
         settings, holder = self._settings, self._holder
         pocket = layout.pocket(holder) @ _HALF_TURN if end else layout.pocket(holder)
-        sliding = getattr(settings.placing, settings.method, settings.placing.default)
-        return pocket, entry_pose(pocket, settings.holders[holder], self._labware, sliding)
+        return pocket, entry_pose(pocket, settings.holders[holder], self._labware, settings.entry())
 
     def _check_reach(self, layout: Layout) -> None:
         """Before the plate is picked. Nothing keeps a slide from turning the wrist to its stop."""

@@ -8,8 +8,11 @@ from typing import NoReturn, Sequence
 
 from wellplate_placing import __version__
 from wellplate_placing.cli import (
+    bench_grip,
     bench_markers,
+    bench_paper,
     bench_placing,
+    bench_sweep,
     bench_tactile,
     calibrate_handeye,
     calibrate_payload,
@@ -23,7 +26,7 @@ from wellplate_placing.cli import (
 from wellplate_placing.model.errors import InputError, TransferError
 
 _COMMANDS = (check, doctor, markers, tactile)
-_BENCHMARKS = (bench_placing, bench_markers, bench_tactile)
+_BENCHMARKS = (bench_placing, bench_paper, bench_sweep, bench_grip, bench_markers, bench_tactile)
 _CALIBRATIONS = (calibrate_payload, calibrate_handeye, calibrate_pocket, calibrate_tactile)
 
 

@@ -16,6 +16,8 @@ from wellplate_placing.model.signals import ForceState, PlatePose
 class Sample:
     """The plate's pose and the force on it at one moment, in the base frame."""
 
+    stamp: float
+    grip: Pose
     plate: Pose
     force: np.ndarray
 
@@ -39,5 +41,8 @@ class Feel:
         if in_hand.stamp > self._in_hand_stamp:
             # Images are late, so a regression pairs each with the arm's pose when it was taken.
             self._in_hand_stamp = in_hand.stamp
-            then = min(self._history, key=lambda state: abs(state.stamp - in_hand.stamp))
-            self.fresh = Sample(then.grip @ self.grip_T_plate, then.force)
+            older = (
+                each for each in reversed(self._history) if each.stamp < in_hand.stamp + 0.0025
+            )
+            then = next(older, self._history[0])
+            self.fresh = Sample(then.stamp, then.grip, then.grip @ self.grip_T_plate, then.force)

@@ -50,7 +50,9 @@ class ForceController:
 
     def _check(self, grip: Pose, force: np.ndarray, command: ForceCommand) -> None:
         limits = self._settings
-        if not np.isfinite([command.force, command.linear, command.angular, command.pivot]).all():
+        if not math.isfinite(
+            norm(command.force + command.linear + command.angular + command.pivot)
+        ):
             raise TransferError(Cause.INTERNAL_ERROR, "a force command was not finite")
         if not norm(force) <= limits.max_force_n:
             raise TransferError(

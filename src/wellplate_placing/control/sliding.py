@@ -1,4 +1,4 @@
-"""Brings a held plate into a pocket by sliding it along a groove. See docs/method.md.
+"""The method of Pai et al.: slide along a groove under force control. See docs/method.md.
 
 The plate enters nose down and yawed to the left, follows the left groove with its leading left
 corner, turns parallel about that corner, runs on to the end groove and is laid flat.
@@ -6,13 +6,15 @@ corner, turns parallel about that corner, runs on to the end groove and is laid 
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from typing import Iterator
+from typing import Iterable
 
 import numpy as np
 
-from wellplate_placing.control.feel import Feel
-from wellplate_placing.control.regression import ContactPoint, Groove, fit_groove
+from wellplate_placing.control import placing
+from wellplate_placing.control.placing import Commands, Placing, entry_pose
+from wellplate_placing.control.regression import ContactPoint, fit_groove
 from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.labware import Holder, Labware
 from wellplate_placing.model.pose import (
@@ -21,77 +23,34 @@ from wellplate_placing.model.pose import (
     cross,
     limit_length,
     norm,
-    rotation_from_rpy,
     rotation_vector,
     unit,
     wrap_angle,
 )
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Sliding
-from wellplate_placing.model.signals import ForceCommand, ForceState, Phase, PlatePose
-
-Commands = Iterator[ForceCommand]
+from wellplate_placing.model.signals import ForceCommand, Phase
 
 _SEARCH = 16 * MM  # how far from where the camera saw it a floor or groove may lie
 _SEARCH_ANGLE = math.radians(12)
-_PHASE_TIMEOUT_S = 30.0
 _SERVO_GAIN = 5.0  # 1/s
 _TILT_SPEED = math.radians(15)
 _SETTLING = 4 * MM  # of sliding, in which the springs take up the side force
 
 
-def entry_pose(pocket: Pose, holder: Holder, labware: Labware, settings: Sliding) -> Pose:
-    """Where the plate hovers before it descends."""
-    tilt = math.radians(settings.tilt_deg)
-    rotation = rotation_from_rpy(0, tilt, math.radians(settings.yaw_deg))
-    radius = labware.corner_radius_mm
-    corner = MM * np.array(
-        [
-            -settings.entry_back_mm,
-            holder.pocket_width_mm / 2 - radius - settings.entry_aside_mm,
-            settings.hover_mm + radius * math.sin(tilt),
-        ]
-    )
-    return pocket @ Pose(corner - rotation @ labware.leading_corner, rotation)
-
-
-class GrooveSliding:
-    """Our method: it pushes against the groove and along it apart, all the way to the end."""
-
+class GrooveSliding(Placing):
     def __init__(self, pocket: Pose, holder: Holder, labware: Labware, settings: Sliding) -> None:
-        self._pocket, self._holder, self._labware = pocket, holder, labware
+        super().__init__(pocket, holder, labware)
         self._settings = settings
-        self._commands: Commands | None = None
-        self.phase = Phase.ORIENT
-        self.groove = Groove(pocket.position, pocket.rotation[:, 0])
         self.contact: ContactPoint | None = None
-
-    def step(self, arm: ForceState, in_hand: PlatePose) -> ForceCommand | None:
-        """The next command, or None once the plate may be let go. Raises TransferError."""
-        if self._commands is None:
-            self._feel = Feel(self._labware, arm, in_hand)
-            self._commands = self._place()
-        else:
-            self._feel.update(arm, in_hand)
-        return next(self._commands, None)
-
-    @property
-    def corner_to_groove(self) -> np.ndarray:
-        """The regressions follow the centre of the corner's arc, one radius from the groove."""
-        return self.groove.normal * self._labware.corner_radius_mm * MM
-
-    @property
-    def contact_point(self) -> np.ndarray:
-        """Where the plate touches the groove, in the base frame."""
-        return self._feel.plate.apply(self._corner) + self.corner_to_groove
 
     @property
     def _corner(self) -> np.ndarray:
         return self.contact.point if self.contact else self._labware.leading_corner
 
-    def _place(self) -> Commands:
+    def _phases(self) -> Iterable[tuple[Phase, Commands, Cause]]:
         self._unloaded = self._feel.grip_T_plate
-        for phase, commands, cause in (
+        return (
             (Phase.ORIENT, self._orient(), Cause.ARM_FAULT),
             (Phase.DESCEND, self._descend(), Cause.FLOOR_NOT_FOUND),
             (Phase.FIND_GROOVE, self._find_groove(), Cause.GROOVE_NOT_FOUND),
@@ -99,17 +58,10 @@ class GrooveSliding:
             (Phase.TURN, self._turn(), Cause.SLIDE_BLOCKED),
             (Phase.FIND_END, self._find_end(), Cause.END_NOT_FOUND),
             (Phase.SET_DOWN, self._set_down(), Cause.NOT_SEATED),
-        ):
-            self.phase, deadline = phase, self._feel.time + _PHASE_TIMEOUT_S
-            for command in commands:
-                if self._feel.time > deadline:
-                    raise TransferError(
-                        cause, f"{phase.value} did not end in {_PHASE_TIMEOUT_S:.0f} s"
-                    )
-                yield command
+        )
 
     def _orient(self) -> Commands:
-        entry = entry_pose(self._pocket, self._holder, self._labware, self._settings)
+        entry = entry_pose(self.pocket, self._holder, self._labware, self._settings)
         yield from self._servo(entry @ self._unloaded.inverse(), 1 * MM)
 
     def _descend(self) -> Commands:
@@ -117,25 +69,19 @@ class GrooveSliding:
         # The force is a second opinion, for a gel that shows nothing.
         while not feel.touching and feel.force[2] < 1.5 * settings.down_force_n:
             if self._corner_in_pocket()[2] < -_SEARCH:
-                raise TransferError(
-                    Cause.FLOOR_NOT_FOUND,
-                    "the plate met nothing where the pocket's floor should be; "
-                    "check the holder's marker_position_mm and the camera's pose",
-                )
+                raise placing.floor_not_found()
             yield ForceCommand(feel.time, linear=-UP * settings.descent_mm_s * MM)
 
     def _find_groove(self) -> Commands:
         while not self._on_groove(self._feel.force):
             if self._corner_in_pocket()[1] > self._holder.pocket[1] / 2 + _SEARCH:
-                raise TransferError(
-                    Cause.GROOVE_NOT_FOUND,
-                    "the plate met no side groove: it rode over it, or the holder gave way",
-                )
+                raise placing.groove_not_found()
             yield self._press()
 
     def _follow_groove(self) -> Commands:
         feel, corner = self._feel, self._labware.leading_corner
-        start, poses = feel.plate.position, []
+        start = feel.plate.position
+        poses: list[Pose] = []
         while len(poses) < 5 or (
             poses[0].distance_to(poses[-1]) < self._settings.regression_mm * MM
         ):
@@ -145,13 +91,11 @@ class GrooveSliding:
                 poses.append(feel.fresh.plate)
             yield self._press()
         self.groove = fit_groove(np.array([pose.apply(corner) for pose in poses]))
-        off = abs(wrap_angle(self.groove.yaw - self._pocket.yaw))
+        if not self._settings.use_regression:
+            self.groove = dataclasses.replace(self.groove, along=self.pocket.rotation[:, 0])
+        off = abs(wrap_angle(self.groove.yaw - self.pocket.yaw))
         if off > _SEARCH_ANGLE:
-            raise TransferError(
-                Cause.GROOVE_NOT_FOUND,
-                f"the plate slid {math.degrees(off):.0f} degrees off the pocket's direction; "
-                "the holder may be giving way",
-            )
+            raise placing.slid_askew(off)
         self.contact = ContactPoint(self.groove.normal, corner)
         for pose in poses[-10:]:
             self.contact.add(pose)
@@ -169,10 +113,7 @@ class GrooveSliding:
         while self._distance_to_end() > _SEARCH or not self._stopped_ahead():
             self._refuse_obstruction()
             if self._distance_to_end() < -_SEARCH:
-                raise TransferError(
-                    Cause.END_NOT_FOUND,
-                    "the plate met no end groove: it rode over it, or the holder gave way",
-                )
+                raise placing.end_not_found()
             yield self._press(self._align() + self._tilt_to(tilt))
 
     def _set_down(self) -> Commands:
@@ -191,40 +132,12 @@ class GrooveSliding:
             feel.grip_T_plate.yaw,
         )
         yield from self._servo(flat @ relaxed.inverse(), 0.2 * MM)
-        yield from self._check_seated()
-
-    def _check_seated(self) -> Commands:
-        """A plate on a 1.4 mm groove leans by 0.6 degrees or more."""
-        if self._settings.seated_tilt_deg is None:
-            return
-        leans = []
-        while len(leans) < 5:
-            if self._feel.fresh:
-                leans.append((self._feel.fresh.plate.roll, self._feel.fresh.plate.pitch))
-            yield ForceCommand(self._feel.time)
-        lean = math.degrees(norm(np.median(leans, axis=0)))
-        if lean > self._settings.seated_tilt_deg:
-            raise TransferError(
-                Cause.NOT_SEATED,
-                f"the plate leans by {lean:.2f} degrees, so it probably rests on a groove; "
-                "check that it fits the pocket",
-            )
 
     def _push(self) -> np.ndarray:
-        """The level force to put on the holder."""
+        """The level force to put on the holder: along the plate's long axis."""
         settings = self._settings
-        shares = {
-            Phase.FIND_GROOVE: (0.0, 1.0),
-            Phase.FOLLOW_GROOVE: (1.0, 1.0),
-            Phase.TURN: (0.5, 1.0),
-            Phase.FIND_END: (1.0, 0.5),
-            Phase.SET_DOWN: (0.4, 0.25),
-        }
-        along, aside = shares[self.phase]
-        return (
-            along * settings.push_force_n * self.groove.along
-            + aside * settings.side_force_n * self.groove.normal
-        )
+        push = settings.end_force_n if self.phase is Phase.SET_DOWN else settings.push_force_n
+        return push * self._heading() + settings.side_force_n * self.groove.normal
 
     def _press(self, angular: np.ndarray | None = None) -> ForceCommand:
         return ForceCommand(
@@ -268,25 +181,12 @@ class GrooveSliding:
         if self.phase is not Phase.FIND_END and at_end:
             raise TransferError(Cause.SLIDE_BLOCKED, "the pocket ended before the plate had turned")
         if self._stopped_ahead() and not at_end:
-            raise TransferError(
-                Cause.SLIDE_BLOCKED,
-                f"the plate stuck {self._distance_to_end() / MM:.0f} mm before the pocket's end; "
-                "look for something in the pocket",
-            )
+            raise placing.stuck(self._distance_to_end())
 
     def _corner_in_pocket(self) -> np.ndarray:
         corner = self._feel.plate.apply(self._labware.leading_corner)
-        return (corner - self._pocket.position) @ self._pocket.rotation
+        return (corner - self.pocket.position) @ self.pocket.rotation
 
     def _distance_to_end(self) -> float:
         end = self._holder.pocket[0] / 2 - self._labware.corner_radius_mm * MM
         return float(end - self._corner_in_pocket()[0])
-
-
-class PublishedSliding(GrooveSliding):
-    """The paper's method: one force, along the plate's long axis."""
-
-    def _push(self) -> np.ndarray:
-        settings = self._settings
-        push = settings.end_force_n if self.phase is Phase.SET_DOWN else settings.push_force_n
-        return push * self._heading() + settings.side_force_n * self.groove.normal

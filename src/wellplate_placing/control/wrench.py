@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from wellplate_placing.model.pose import UP, cross
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Tool
 from wellplate_placing.model.signals import Tare, Wrench
@@ -20,9 +19,8 @@ class WrenchCleaner:
     """
 
     def __init__(self, tool: Tool, sensor_p_grip: np.ndarray, tare_s: float) -> None:
-        self._tool_weight = tool.mass_kg * GRAVITY
-        self._tool_centre = np.array(tool.centre_mm) * MM
-        self._sensor_p_grip = sensor_p_grip
+        self._tool_wrench = tool.mass_kg * GRAVITY * _weight_wrench(np.array(tool.centre_mm) * MM)
+        self._load_wrench = _weight_wrench(sensor_p_grip)
         self._tare_s = tare_s
         self._bias = np.zeros(6)
         self._load_weight = 0.0
@@ -35,10 +33,9 @@ class WrenchCleaner:
 
     def clean(self, reading: Wrench, base_R_sensor: np.ndarray) -> Wrench:
         """The contact wrench in the sensor's frame."""
-        down = -UP @ base_R_sensor
-        tool = self._tool_weight * _weight_wrench(down, self._tool_centre)
-        load = _weight_wrench(down, self._sensor_p_grip)
-        rest = np.concatenate([reading.force, reading.torque]) - tool
+        down = -base_R_sensor[2]
+        load = self._load_wrench.dot(down)
+        rest = np.concatenate((reading.force, reading.torque)) - self._tool_wrench.dot(down)
         if self._tare and reading.stamp >= self._tare.stamp:
             self._readings.append(rest)
             if reading.stamp >= self._tare.stamp + self._tare_s:
@@ -50,6 +47,6 @@ class WrenchCleaner:
         return Wrench(reading.stamp, contact[:3], contact[3:])
 
 
-def _weight_wrench(down: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """The wrench of one newton of weight."""
-    return np.concatenate([down, cross(centre, down)])
+def _weight_wrench(centre: np.ndarray) -> np.ndarray:
+    """Maps the direction of gravity to the wrench of one newton of weight."""
+    return np.vstack([np.eye(3), np.cross(centre, np.eye(3)).T])

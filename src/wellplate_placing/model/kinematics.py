@@ -14,6 +14,7 @@ READY = np.array([0, -1, 0, -3, 0, 2, 1]) * math.pi / 4
 # From Franka's control parameters; URDF has no place for them.
 MAX_ACCELERATION = np.array([15, 7.5, 10, 12.5, 15, 20, 20])
 MAX_JERK = 500 * MAX_ACCELERATION
+_DAMPING = 1e-8 * np.eye(6)
 
 
 class Arm:
@@ -22,20 +23,20 @@ class Arm:
         self.lower, self.upper, self.max_velocity = (
             np.array([link.limits[key] for link in chain]) for key in ("lower", "upper", "velocity")
         )
-        self._origins = np.array([_matrix(link.origin) for link in chain])
+        # A link's matrix is linear in the cosine and the sine of its joint's angle.
+        origins = np.array([_matrix(link.origin) for link in chain])
+        self._fixed, self._by_cos = origins * (0, 0, 1, 1), origins * (1, 1, 0, 0)
+        self._by_sin = origins[:, :, [1, 0, 2, 3]] * (1, -1, 0, 0)
         poses = urdf.link_poses({})
         self._link7_T_grip = _matrix(poses["panda_link7"].inverse() @ poses[urdf.GRIP])
 
     def frames(self, joints: np.ndarray) -> list[np.ndarray]:
         """Links 1 to 7 and then the grip, as 4 x 4 matrices in the base frame."""
-        cos, sin = np.cos(joints)[:, None], np.sin(joints)[:, None]
-        local = self._origins.copy()
-        x_axes, y_axes = self._origins[:, :, 0], self._origins[:, :, 1]
-        local[:, :, 0] = cos * x_axes + sin * y_axes
-        local[:, :, 1] = cos * y_axes - sin * x_axes
+        local = self._fixed + np.cos(joints)[:, None, None] * self._by_cos
+        local += np.sin(joints)[:, None, None] * self._by_sin
         frames = [local[0]]
         for step in (*local[1:], self._link7_T_grip):
-            frames.append(frames[-1] @ step)
+            frames.append(frames[-1].dot(step))
         return frames
 
     def forward(self, joints: np.ndarray) -> Pose:
@@ -51,7 +52,7 @@ class Arm:
 
     def inverse_jacobian(self, joints: np.ndarray) -> np.ndarray:
         jacobian = self.jacobian(joints)
-        return np.linalg.solve(jacobian @ jacobian.T + 1e-8 * np.eye(6), jacobian).T
+        return np.linalg.solve(jacobian @ jacobian.T + _DAMPING, jacobian).T
 
     def inverse(self, goal: Pose, seed: np.ndarray) -> np.ndarray | None:
         """The joint angles nearest to the seed that reach the goal, or None."""

@@ -24,7 +24,7 @@ def cross(a: Vector, b: Vector) -> np.ndarray:
 
 
 def norm(vector: np.ndarray) -> float:
-    return math.sqrt(vector @ vector)
+    return math.sqrt(vector.dot(vector))
 
 
 def unit(vector: np.ndarray) -> np.ndarray:
@@ -110,14 +110,16 @@ class Pose:
         return Pose(np.array(position, dtype=float), np.eye(3) + 2 * w * skew + 2 * skew @ skew)
 
     def __matmul__(self, other: Pose) -> Pose:
-        return Pose(self.position + self.rotation @ other.position, self.rotation @ other.rotation)
+        return Pose(
+            self.position + self.rotation.dot(other.position), self.rotation.dot(other.rotation)
+        )
 
     def inverse(self) -> Pose:
         return Pose(-(self.position @ self.rotation), self.rotation.T)
 
     def apply(self, points: Vector) -> np.ndarray:
         """Maps one point, or rows of points, from the child frame into the parent frame."""
-        return np.asarray(points) @ self.rotation.T + self.position
+        return np.asarray(points).dot(self.rotation.T) + self.position
 
     def shifted(self, offset: Vector) -> Pose:
         """The pose moved by an offset that is given in the parent frame."""

@@ -37,7 +37,7 @@ class Section(pydantic.BaseModel):
     @pydantic.root_validator
     def _fields_agree(cls, values: dict[str, Any]) -> dict[str, Any]:
         if len(values) == len(cls.__fields__):
-            section = cls.__new__(cls)
+            section: Any = object.__new__(cls)  # type: ignore[arg-type]
             section.__dict__.update(values)
             section._check()
         return values

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Dict, Literal, Optional
+from typing import Dict, Literal, Optional, Tuple
 
 import numpy as np
 
@@ -79,6 +79,7 @@ class Tool(Section):
 class Gripper(Section):
     force_n: float = within(2, 30)
     clearance_mm: float = within(2, 14)
+    feel_mm_s: float = within(2, 50)
     edge_depth_mm: float = within(-5, 5)
 
 
@@ -89,10 +90,17 @@ class Finger(Section):
     tip_marker_id: int = within(0, 999)
 
 
+class Stiffness(Section):
+    slide_n_per_mm: float = within(0.02, 1)
+    yaw_nm_per_rad: float = within(0.1, 20)
+    pitch_nm_per_rad: float = within(0.1, 20)
+
+
 class Fingers(Section):
     tracked: bool
     network: Optional[str]
     touch_deg: float = within(0.05, 3)
+    stiffness: Stiffness
     left: Finger
     right: Finger
 
@@ -127,21 +135,79 @@ class Force(Section):
     timeout_s: float = within(0.02, 0.5)
 
 
-class Sliding(Section):
-    tilt_deg: float = within(3, 30)
-    yaw_deg: float = within(5, 50)
-    hover_mm: float = within(10, 100)
-    entry_back_mm: float = within(0, 80)
-    entry_aside_mm: float = within(0, 30)
+class Entry(Section):
+    """How the plate comes down into the pocket."""
+
+    tilt_deg: float = within(2, 30)
+    roll_deg: float = within(0, 15)
+    yaw_deg: float = within(0, 50)
+    hover_mm: float = within(3, 100)
+    entry_back_mm: float = within(0, 120)
+    entry_aside_mm: float = within(0, 40)
     descent_mm_s: float = within(1, 50)
     down_force_n: float = within(0.05, 5)
     side_force_n: float = within(0, 5)
+
+    @property
+    def attitude(self) -> Triple:
+        """Roll, pitch and yaw in the pocket's frame."""
+        roll, pitch, yaw = map(math.radians, (-self.roll_deg, self.tilt_deg, self.yaw_deg))
+        return roll, pitch, yaw
+
+    @property
+    def force_n(self) -> float:
+        return math.hypot(self.down_force_n, self.side_force_n)
+
+
+class Feeling(Entry):
+    search_mm_s: float = within(1, 50)
+    slide_mm_s: float = within(2, 80)
+    arrive_mm_s: float = within(2, 50)
+    regression_mm: float = within(5, 80)
+    tail_in_deg: float = within(0.3, 5)
+    lay_deg_s: float = within(1, 40)
+    roll_deg_s: float = within(1, 20)
+    swing_deg_s: float = within(0.5, 10)
+    check_mm_s: float = within(0.5, 10)
+    tries: int = within(1, 10)
+    remember: bool
+
+    def _check(self) -> None:
+        if self.roll_deg < 2:
+            raise ValueError("roll_deg must be at least 2, so that one corner touches first")
+        if self.side_force_n < 0.05:
+            raise ValueError("side_force_n must be at least 0.05, or the groove is not felt")
+
+    def paced(self, share: float) -> "Feeling":
+        speeds = [name for name in self.__fields__ if name.endswith(("_mm_s", "_deg_s"))]
+        return self.copy(update={name: share * getattr(self, name) for name in speeds})
+
+    def adapted(self, remembered: bool, missed: int) -> "Feeling":
+        """Close in for a pocket that is known; slower and lighter after a miss."""
+        changes: Dict[str, float] = {}
+        if missed:
+            changes.update(
+                down_force_n=0.6 * self.down_force_n, side_force_n=0.6 * self.side_force_n
+            )
+        if remembered:
+            yaw = 0.7 * self.tail_in_deg
+            changes.update(yaw_deg=yaw, tail_in_deg=yaw, roll_deg=0.8 * self.roll_deg)
+            changes.update(search_mm_s=0.4 * self.search_mm_s, entry_back_mm=6, entry_aside_mm=1.2)
+        return self.copy(update=changes).paced(1 / (1 + min(missed, 2)))
+
+
+class Sliding(Entry):
     push_force_n: float = within(0.05, 5)
     end_force_n: float = within(0.05, 5)
     regression_mm: float = within(5, 80)
     turn_gain_per_s: float = within(0.2, 8)
     run_out_tilt_deg: float = within(2, 30)
-    seated_tilt_deg: Optional[float] = within(0.05, 5, default=None)
+    use_touch: bool
+    use_regression: bool
+
+    @property
+    def force_n(self) -> float:
+        return math.hypot(super().force_n, self.push_force_n)
 
     def _check(self) -> None:
         if self.end_force_n >= self.push_force_n:
@@ -149,7 +215,7 @@ class Sliding(Section):
 
 
 class Placing(Section):
-    default: Sliding
+    default: Feeling
     published: Sliding
 
 
@@ -182,12 +248,25 @@ class Settings(Section):
                 raise ValueError(f"{owner} and {name} both have marker_id {holder.marker_id}")
         return holders
 
+    @property
+    def feels(self) -> bool:
+        """Whether the default method runs: it reads the springs, so it needs the wrist camera."""
+        return self.method == "default" and self.fingers.tracked
+
+    def entry(self, remembered: bool = False, missed: int = 0) -> Entry:
+        placing = self.placing
+        if not self.feels:
+            return placing.published
+        entry = placing.default.adapted(remembered, missed)
+        lowest = min(entry.hover_mm, self.motion.margin_mm + 4)
+        return entry.copy(update={"hover_mm": lowest}) if remembered else entry
+
     def _check(self) -> None:
         chosen = self.default_labware
         if chosen not in self.labware:
             raise ValueError(f"default_labware: no {chosen}; {suggest(chosen, self.labware)}")
         for method, sliding in self.placing:
-            asked = math.hypot(sliding.down_force_n, sliding.side_force_n, sliding.push_force_n)
+            asked = sliding.force_n
             if asked >= self.force.max_force_n:
                 raise ValueError(
                     f"placing.{method} asks for {asked:.2f} N, more than force.max_force_n allows"
@@ -214,3 +293,17 @@ class SimSettings(Section):
     pose_noise_deg: float = within(0, 30)
     markers: bool
     force_sensor: bool
+    joint_offset_deg: float = within(0, 2)
+    table_tilt_deg: float = within(0, 3)
+    plate_tolerance_mm: float = within(0, 1)
+    gel_tolerance: float = within(0, 0.5)
+    force_drift_n: float = within(0, 2)
+    force_vibration_n: float = within(0, 2)
+    pocket_error_mm: Tuple[float, float]
+    rigid_fingers: bool
+
+    @pydantic.validator("pocket_error_mm")
+    def _leaves_a_pocket(cls, error: Tuple[float, float]) -> Tuple[float, float]:
+        if max(map(abs, error)) > 10:
+            raise ValueError("each must lie between -10 and 10")
+        return error

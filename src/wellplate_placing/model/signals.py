@@ -34,8 +34,11 @@ class Phase(str, Enum):
     TURN = "turn"
     FIND_END = "find_end"
     SET_DOWN = "set_down"
+    CHECK = "check"
     RELEASE = "release"
     RETREAT = "retreat"
+    RETRY = "retry"
+    PUT_BACK = "put_back"
     STOP = "stop"
 
 
@@ -197,6 +200,8 @@ class SlideGoal:
     holder: Pose
     holder_name: str
     labware: str
+    remembered: bool = False
+    missed: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,4 +216,4 @@ class SlideStatus:
     groove_end: np.ndarray = field(default_factory=_zeros)
     groove_sigma: float = float("inf")
     contact_point: np.ndarray = field(default_factory=_zeros)
-    contact_sigma: float = float("inf")
+    pocket: Pose = field(default_factory=Pose)

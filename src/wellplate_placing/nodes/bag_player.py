@@ -8,18 +8,20 @@ from __future__ import annotations
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 import rosbag
 import rospy
 from std_srvs.srv import SetBool
 
 from wellplate_placing.model import topics
+from wellplate_placing.model.bus import Topic
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.nodes import graph
 from wellplate_placing.nodes.startup import configuration
 
 _IMAGES = (topics.CAMERA_IMAGE, topics.WRIST_IMAGE, *topics.GEL_IMAGE.values())
-_OTHER_SENSORS = (
+_OTHER_SENSORS: tuple[Topic[Any], ...] = (
     topics.CAMERA_INFO,
     topics.WRIST_INFO,
     topics.RAW_WRENCH,
@@ -27,7 +29,13 @@ _OTHER_SENSORS = (
     topics.GRIPPER_STATE,
 )
 # A tare is part of the record: without it, wrench and touch would be read differently.
-_EVENTS = (topics.TARE, topics.MEASURE, topics.PHASE, topics.SLIDE_GOAL, topics.SLIDE_STATUS)
+_EVENTS: tuple[Topic[Any], ...] = (
+    topics.TARE,
+    topics.MEASURE,
+    topics.PHASE,
+    topics.SLIDE_GOAL,
+    topics.SLIDE_STATUS,
+)
 _PLAYER = "rosbag_play"
 
 
@@ -66,7 +74,8 @@ def _command() -> list[str]:
 
 
 def _play(command: list[str]) -> int:
-    awaited = [topics.CAMERA_IMAGE, *topics.GEL_IMAGE.values(), topics.RAW_WRENCH, topics.PHASE]
+    awaited: list[Topic[Any]] = [topics.CAMERA_IMAGE, topics.RAW_WRENCH, topics.PHASE]
+    awaited += topics.GEL_IMAGE.values()
     awaited += [topics.WRIST_IMAGE] * configuration().robot.fingers.tracked
     graph.wait_for_subscribers([rospy.resolve_name(topic.name) for topic in awaited])
     name = rospy.resolve_name(_PLAYER)

@@ -87,10 +87,12 @@ def _free_motion(bus: Bus, link: ArmLink, settings: Motion) -> FreeMotion:
 
 
 def _finish(handle: ServerGoalHandle, outcome: Outcome) -> None:
+    result = TransferResult(outcome.cause is None, tries=outcome.tries, plate_in=outcome.plate_in)
     if outcome.cause is None:
-        handle.set_succeeded(TransferResult(success=True))
+        handle.set_succeeded(result)
         return
-    result = TransferResult(False, outcome.cause.value, outcome.message, outcome.phase.value)
+    result.cause, result.message = outcome.cause.value, outcome.message
+    result.phase = outcome.phase.value
     if outcome.cause is Cause.CANCELLED:
         handle.set_canceled(result, outcome.message)
     else:

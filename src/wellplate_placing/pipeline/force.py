@@ -42,11 +42,11 @@ class ForceLoop:
         bus.every(1 / settings.force.rate_hz, self._tick)
 
     def _on_joints(self, joints: Joints) -> None:
-        if np.isfinite(joints.positions).all():
+        if math.isfinite(sum(joints.positions.tolist())):
             self._grip, self._joints_at = self._arm.forward(joints.positions), joints.stamp
 
     def _on_wrench(self, reading: Wrench) -> None:
-        if self._grip is None or not np.isfinite([reading.force, reading.torque]).all():
+        if self._grip is None or not math.isfinite(sum((reading.force + reading.torque).tolist())):
             return
         base_R_sensor = self._grip.rotation @ self._grip_T_sensor.rotation
         contact = self._cleaner.clean(reading, base_R_sensor)

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from typing import Callable, Mapping, Sequence
 
+import numpy as np
+
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import (
     ArmStatus,
@@ -100,10 +103,16 @@ def _unsettled(poses: HolderPoses, needed: Sequence[str]) -> list[str]:
 
 
 class TouchProxy:
-    _TIMEOUT_S = 2.0
+    _TIMEOUT_S, _GLANCE_S = 2.0, 0.6
+    _TOUCH_N = 0.25
+    _TOUCH_LAG_S = 0.07  # from a finger's touch until the filtered force shows it
 
     def __init__(self, bus: Bus, arm: ArmLink, settings: Settings) -> None:
         self._bus, self._arm, self._tare_s = bus, arm, settings.force.tare_s
+        self._grip_force = settings.gripper.force_n
+        self._gripper = Latest(bus, topics.GRIPPER_STATE)
+        self._widths = bus.publisher(topics.GRIPPER_COMMAND)
+        self.felt_pocket = Pose()
         self._force = Latest(bus, topics.FORCE_STATE)
         self._in_hand = Latest(bus, topics.PLATE_POSE)
         self._tares = bus.publisher(topics.TARE)
@@ -116,40 +125,74 @@ class TouchProxy:
         if status.id == self._goal_id:
             self._statuses.append(status)
 
-    def tare(self, loaded: bool) -> Steps[None]:
+    def tare(self, loaded: bool, wait: bool = True) -> Steps[None]:
         asked = self._bus.now()
         self._tares.publish(Tare(asked, loaded))
         yield from wait_until(
-            lambda: self._force.message and self._force.message.tared_at > asked,
+            lambda: not wait or (self._force.message and self._force.message.tared_at > asked),
             self._bus.now,
             self._tare_s + self._TIMEOUT_S,
             Cause.SENSOR_SILENT,
             f"no usable {topics.RAW_WRENCH.name}; check the F/T sensor and force_controller",
         )
 
-    def feel_plate(self) -> Steps[None]:
+    def close_until_touch(self, width: float, speed: float) -> Steps[tuple[int, float]]:
+        now = self._bus.now
+        gripper = yield from fresh(self._gripper, _OLDEST_S, now, Cause.GRIPPER_FAULT)
+        began, opening, forces = now(), gripper.width, []
+        while gripper.width > width + 0.5 * MM and now() < began + opening / speed:
+            arm = yield from fresh(self._force, _OLDEST_S, now, Cause.SENSOR_SILENT)
+            if arm.cause:
+                raise TransferError(Cause(arm.cause), arm.message)
+            forces.append(arm.force @ arm.grip.rotation[:, 1])
+            push = forces[-1] - np.median(forces)
+            if abs(push) > self._TOUCH_N:
+                touched_at = gripper.width + speed * self._TOUCH_LAG_S
+                self._widths.publish(GripperCommand(now(), touched_at, self._grip_force))
+                return (1 if push > 0 else -1), touched_at
+            goal = max(opening - speed * (now() - began), width - MM)
+            self._widths.publish(GripperCommand(now(), goal, self._grip_force))
+            yield
+            gripper = yield from fresh(self._gripper, _OLDEST_S, now, Cause.GRIPPER_FAULT)
+            if gripper.fault or gripper.holding:
+                break
+        return 0, gripper.width
+
+    def feel_plate(self, patient: bool = True) -> Steps[Pose]:
         asked = self._bus.now()
         yield from wait_until(
             lambda: self._in_hand.message and self._in_hand.message.stamp > asked,
             self._bus.now,
-            self._TIMEOUT_S,
+            self._TIMEOUT_S if patient else self._GLANCE_S,
             Cause.PLATE_NOT_FELT,
             "the plate's pose in the fingers is unknown: both gels must show its top edge and, "
             "if fingers.tracked, the wrist camera all four finger markers",
         )
+        assert self._in_hand.message
+        return self._in_hand.message.pose
 
     def slide_in(
-        self, pocket: Pose, holder: str, labware: str, report: Callable[[Phase], None]
+        self,
+        pocket: Pose,
+        holder: str,
+        labware: str,
+        report: Callable[[Phase], None],
+        remembered: bool = False,
+        missed: int = 0,
     ) -> Steps[None]:
+        self.felt_pocket = pocket
         yield from self._arm.use(ArmStatus.TWIST)
         heard = self._bus.now()
         self._goal_id += 1
         self._statuses.clear()
-        self._goals.publish(SlideGoal(heard, self._goal_id, pocket, holder, labware))
+        self._goals.publish(
+            SlideGoal(heard, self._goal_id, pocket, holder, labware, remembered, missed)
+        )
         while self._bus.now() < heard + self._TIMEOUT_S:
             self._arm.check()
             while self._statuses:
                 status, heard = self._statuses.pop(0), self._bus.now()
+                self.felt_pocket = status.pocket
                 report(Phase(status.phase))
                 if status.cause:
                     raise TransferError(Cause(status.cause), status.message)

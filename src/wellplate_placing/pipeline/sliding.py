@@ -5,12 +5,22 @@ from __future__ import annotations
 import dataclasses
 import math
 
-from wellplate_placing.control.sliding import GrooveSliding, PublishedSliding
+from wellplate_placing.control.light_touch import LightTouch
+from wellplate_placing.control.placing import Placing
+from wellplate_placing.control.sliding import GrooveSliding
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
-from wellplate_placing.model.signals import ForceCommand, ForceState, SlideGoal, SlideStatus
+from wellplate_placing.model.signals import (
+    ForceCommand,
+    ForceState,
+    PlatePose,
+    SlideGoal,
+    SlideStatus,
+)
 
 CANCEL = 0  # the id of a goal that ends the present one
 _STATUS_PERIOD_S = 0.1
@@ -20,7 +30,7 @@ _OLDEST_PLATE_POSE_S = 0.25
 class Slider:
     def __init__(self, bus: Bus, settings: Settings) -> None:
         self._bus, self._settings = bus, settings
-        self._sliding: GrooveSliding | None = None
+        self._sliding: Placing | None = None
         self._status = SlideStatus(-math.inf, CANCEL, "")
         self._commands = bus.publisher(topics.FORCE_COMMAND)
         self._statuses = bus.publisher(topics.SLIDE_STATUS)
@@ -33,14 +43,13 @@ class Slider:
         if goal.id == CANCEL:
             return
         settings = self._settings
-        method, gains = (
-            (PublishedSliding, settings.placing.published)
-            if settings.method == "published"
-            else (GrooveSliding, settings.placing.default)
-        )
         self._holder = settings.holders[goal.holder_name]
-        self._pocket = goal.holder
-        self._sliding = method(goal.holder, self._holder, settings.labware[goal.labware], gains)
+        job = goal.holder, self._holder, settings.labware[goal.labware]
+        if settings.feels:
+            gains = settings.placing.default.adapted(goal.remembered, goal.missed)
+            self._sliding = LightTouch(*job, gains, settings.fingers.stiffness, goal.remembered)
+        else:
+            self._sliding = GrooveSliding(*job, settings.placing.published)
         self._status = SlideStatus(-math.inf, goal.id, "")
 
     def _on_state(self, arm: ForceState) -> None:
@@ -62,7 +71,7 @@ class Slider:
         if due or sliding.phase.value != self._status.phase:
             self._report(sliding)
 
-    def _step(self, sliding: GrooveSliding, arm: ForceState) -> ForceCommand | None:
+    def _step(self, sliding: Placing, arm: ForceState) -> ForceCommand | None:
         if arm.cause:
             raise TransferError(Cause(arm.cause), arm.message)
         in_hand = self._in_hand.within(_OLDEST_PLATE_POSE_S)
@@ -71,6 +80,10 @@ class Slider:
                 Cause.PLATE_NOT_FELT,
                 "the plate's pose in the fingers was lost; look at both gels and the wrist camera",
             )
+        settings = self._settings
+        if not (settings.feels or settings.placing.published.use_touch):
+            planned = Pose.from_rpy((0, 0, -settings.gripper.edge_depth_mm * MM))
+            in_hand = PlatePose(in_hand.stamp, planned)
         return sliding.step(arm, in_hand)
 
     def _halt(self) -> None:
@@ -79,15 +92,21 @@ class Slider:
             self._commands.publish(ForceCommand(self._bus.now()))
 
     def _report(
-        self, sliding: GrooveSliding, done: bool = False, cause: str = "", message: str = ""
+        self, sliding: Placing, done: bool = False, cause: str = "", message: str = ""
     ) -> None:
         status = SlideStatus(
-            self._bus.now(), self._status.id, sliding.phase.value, done, cause, message
+            self._bus.now(),
+            self._status.id,
+            sliding.phase.value,
+            done,
+            cause,
+            message,
+            pocket=sliding.pocket,
         )
-        if sliding.contact:
+        if math.isfinite(sliding.groove.sigma):
             groove = sliding.groove
             middle = groove.point + groove.along * (
-                groove.along @ (self._pocket.position - groove.point)
+                groove.along @ (sliding.pocket.position - groove.point)
             )
             half = groove.along * self._holder.pocket[0] / 2
             status = dataclasses.replace(
@@ -96,7 +115,6 @@ class Slider:
                 groove_end=middle + half + sliding.corner_to_groove,
                 groove_sigma=groove.sigma,
                 contact_point=sliding.contact_point,
-                contact_sigma=sliding.contact.sigma,
             )
         self._status = status
         self._statuses.publish(status)

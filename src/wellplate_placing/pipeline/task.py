@@ -11,8 +11,9 @@ from wellplate_placing.model.settings import Motion, Settings
 from wellplate_placing.model.signals import Phase, Text
 from wellplate_placing.pipeline.arm import ArmLink, PlannedMotion
 from wellplate_placing.pipeline.proxies import EyesProxy, GripperProxy, TouchProxy
-from wellplate_placing.task.interfaces import FreeMotion
-from wellplate_placing.task.transfer import Goal, Outcome, Robot, Transfer
+from wellplate_placing.task.interfaces import FreeMotion, Robot
+from wellplate_placing.task.memory import PocketMemory
+from wellplate_placing.task.transfer import Goal, Outcome, Transfer
 
 _PERIOD_S = 0.02
 
@@ -32,6 +33,7 @@ class TaskRunner:
             EyesProxy(bus, settings),
             TouchProxy(bus, arm, settings),
         )
+        self._memory = PocketMemory()
         self._transfer: Transfer | None = None
         self._phases = bus.publisher(topics.PHASE)
         self._announced = False
@@ -49,7 +51,8 @@ class TaskRunner:
             self._phases.publish(Text(phase.value))
             on_phase(phase)
 
-        self._transfer, self._on_end = Transfer(goal, self._settings, self._robot, report), on_end
+        self._transfer = Transfer(goal, self._settings, self._robot, self._memory, report)
+        self._on_end = on_end
         return self._transfer
 
     def _tick(self) -> None:

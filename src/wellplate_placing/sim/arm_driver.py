@@ -41,8 +41,9 @@ class ArmDriver:
         if self._controller == ArmStatus.TWIST:
             return panda.positions_for(np.array([self._limiter.step(STEP_S) for _ in range(steps)]))
         if self._trajectory and now < self._trajectory.end:
-            return self._trajectory.sample(now + STEP_S * np.arange(1, steps + 1))
-        return np.tile(panda.position, (steps, 1))
+            first = round((now - self._trajectory.stamp) / STEP_S)
+            return self._samples.take(range(first, first + steps), axis=0, mode="clip")
+        return panda.position[None].repeat(steps, 0)
 
     def publish(self, now: float) -> None:
         world = self._world
@@ -75,3 +76,5 @@ class ArmDriver:
         self._trajectory = Trajectory(
             now, np.append(0.0, times[ahead]), *(np.vstack([a, b[ahead]]) for a, b in rows)
         )
+        steps = np.arange(1, times[-1] / STEP_S + 2)
+        self._samples = self._trajectory.sample(now + STEP_S * steps)

@@ -9,8 +9,10 @@ import numpy as np
 
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus
+from wellplate_placing.model.pose import norm
 from wellplate_placing.model.signals import Wrench
 from wellplate_placing.sim.arm_driver import ArmDriver
+from wellplate_placing.sim.delay import Delay
 from wellplate_placing.sim.force_sensor import ForceSensor
 from wellplate_placing.sim.gripper import GripperDriver
 from wellplate_placing.sim.mjcf import STEP_S
@@ -73,7 +75,8 @@ class SimulatedCell:
         self._tool_weight = (
             self.world.model.body(urdf.FORCE_SENSOR).subtreemass * self.world.model.opt.gravity
         )
-        (ImageSenses if images else PoseSenses)(bus, self.world)
+        self._cameras = Delay(bus, scenario.configuration.sim.latency_ms / 1000)
+        (ImageSenses if images else PoseSenses)(bus, self.world, self._cameras)
 
     @property
     def time(self) -> float:
@@ -85,9 +88,13 @@ class SimulatedCell:
         readings = world.advance(*self.panda.follow(commands))
         self._ticks += 1
         support, decks = readings[:, :6], readings[:, 6:]
-        carried = world.pose(urdf.FORCE_SENSOR).rotation @ support[:, :3].mean(axis=0)
+        carried = (
+            world.pose(urdf.FORCE_SENSOR).rotation @ np.add.reduce(support[:, :3]) / len(support)
+        )
         contact_force = -carried - self._tool_weight
         self.panda.feel(world.joint_loads, contact_force)
         self.referee.watch(self.time, decks)
-        wrench = self._force_sensor.read(self.time, support) if self._force_sensor else None
+        sensor, speed = self._force_sensor, norm(world.joint_speeds)
+        wrench = sensor.read(self.time, support, speed) if sensor else None
+        self._cameras.deliver(self.time)
         self._devices.report(self.time, wrench, contact_force)

@@ -33,6 +33,8 @@ _GEL_JOINTS = (
 # MuJoCo lifts a sliding body a little. On a contact that is hard from its first micron, that
 # makes the plate hammer; so the plate's contacts harden over 0.06 mm.
 _SLIDING_IMPEDANCE = (0.05, 0.999, 0.06 * MM)
+# Soft enough to sink in 0.05 mm. A harder grip loses contact for a step at each bump, and rattles.
+_GEL_CONTACT = (2 * STEP_S, 2.5)
 _PATCH_CENTRE = (0, 0, -6.5 * MM)
 # The robot meets its surroundings but not itself. The higher priority sets a contact's friction.
 _ROBOT = {"contype": 1, "conaffinity": 0}
@@ -45,7 +47,11 @@ TABLE_COLOUR = (0.74, 0.71, 0.66, 1)
 def build(scenario: Scenario) -> str:
     root = Element("mujoco")
     _add(root, "compiler", angle="radian", inertiafromgeom="false", autolimits="true")
-    _add(root, "option", timestep=STEP_S, cone="elliptic", integrator="implicitfast", impratio=10)
+    option = _add(
+        root, "option", timestep=STEP_S, cone="elliptic", integrator="implicitfast", impratio=10
+    )
+    # The older search overstates how deep a round corner is in a groove's end, and kicks it.
+    _add(option, "flag", nativeccd="enable")
     default = _add(root, "default")
     stiff = (2 * STEP_S, 1), (0.99, 0.999, 0.001)
     _add(default, "geom", solref=stiff[0], solimp=stiff[1], contype=2, conaffinity=3)
@@ -55,7 +61,7 @@ def build(scenario: Scenario) -> str:
     world = _add(root, "worldbody")
     _add_surroundings(world, scenario)
     sensors = _add(root, "sensor")
-    _add_robot(root, world)
+    _add_robot(root, world, scenario)
     for kind in ("force", "torque"):
         _add(sensors, kind, name=kind, site=urdf.FORCE_SENSOR)
     for index, holder in enumerate(scenario.holders.values()):
@@ -65,7 +71,7 @@ def build(scenario: Scenario) -> str:
     return tostring(root, encoding="unicode")
 
 
-def _add(parent: Element, tag: str, pose: Pose | None = None, **attributes: Any) -> Element:
+def _add(parent: Element, tag: str, pose: Pose | None = None, /, **attributes: Any) -> Element:
     if pose:
         attributes.update(pos=pose.position, quat=np.roll(pose.quaternion_xyzw, 1))
     texts = {key: " ".join(map(str, np.ravel(value))) for key, value in attributes.items()}
@@ -83,11 +89,10 @@ def _inertia(body: Element, mass: float, centre: Any, size: Any) -> None:
 
 def _add_surroundings(world: Element, scenario: Scenario) -> None:
     cell, friction = scenario.configuration.robot.cell, scenario.configuration.sim.table_friction
-    table = Pose.from_rpy((0.4, 0, cell.table_height_mm * MM))
     _add(
         world,
         "geom",
-        table,
+        scenario.table,
         type="plane",
         size=(20, 20, 1),
         rgba=TABLE_COLOUR,
@@ -98,20 +103,23 @@ def _add_surroundings(world: Element, scenario: Scenario) -> None:
         _add(world, "geom", obstacle.pose, type="box", size=np.array(obstacle.size_mm) * MM / 2)
 
 
-def _add_robot(root: Element, world: Element) -> None:
+def _add_robot(root: Element, world: Element, scenario: Scenario) -> None:
+    offsets = dict(zip(JOINTS, scenario.joint_offsets))
     bodies: dict[str | None, Element] = {None: world}
     for name, link in urdf.links().items():
-        body = bodies[name] = _add(bodies[link.parent], "body", link.origin, name=name)
+        origin = link.origin @ Pose.from_rpy(yaw=offsets.get(link.joint, 0.0))
+        body = bodies[name] = _add(bodies[link.parent], "body", origin, name=name)
         if link.mass:
             _add(
                 body, "inertial", pos=link.centre_of_mass, mass=link.mass, diaginertia=link.inertia
             )
         if link.joint_type != "fixed":
-            _add_joint(body, link)
+            _add_joint(body, link, scenario.configuration.sim.rigid_fingers)
         surface: dict[str, Any] = dict(_ROBOT if link.parent else _SHOWN_ONLY)
         if name.endswith("_gel"):
-            surface.update(friction=1, priority=3)
+            surface.update(friction=1, priority=3, solref=_GEL_CONTACT)
             for joint, kind, axis, stiffness, damping, armature in _GEL_JOINTS:
+                stiffness *= scenario.gel_stiffness
                 gives = {"stiffness": stiffness, "damping": damping, "armature": armature}
                 _add(
                     body,
@@ -141,14 +149,15 @@ def _add_robot(root: Element, world: Element) -> None:
     _add(_add(root, "equality"), "joint", joint1="left_finger_joint", joint2="right_finger_joint")
 
 
-def _add_joint(body: Element, link: urdf.Link) -> None:
+def _add_joint(body: Element, link: urdf.Link, rigid_fingers: bool) -> None:
     joint: dict[str, Any] = {"type": "hinge", "armature": 0.1}
     if link.joint_type == "prismatic":
         spring = SPRINGS_N_M.get(link.joint.split("_")[1])
-        joint = {
-            "type": "slide",
-            **({"stiffness": spring, "damping": 2} if spring else {"armature": 1}),
-        }
+        joint = {"type": "slide", "armature": 1}
+        if spring and rigid_fingers:
+            joint.update(stiffness=2e5, damping=1000)
+        elif spring:
+            joint.update(stiffness=spring, damping=2, armature=0)
     limits = (link.limits["lower"], link.limits["upper"])
     _add(body, "joint", name=link.joint, axis=link.axis, range=limits, **joint)
 

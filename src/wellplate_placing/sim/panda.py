@@ -11,6 +11,7 @@ from wellplate_placing.sim.mjcf import STEP_S
 # franka_control's default collision thresholds.
 _MOST_TORQUE = np.array([20, 20, 18, 18, 16, 14, 12])
 _MOST_FORCE = 20.0
+_ERRORS = ("velocity_limits_violation", "velocity_discontinuity", "acceleration_discontinuity")
 _BRAKING = 0.98  # of its speed is left to a joint after each step of a reflex
 
 
@@ -22,6 +23,7 @@ class Panda:
         self.position = joints.copy()
         self.velocity, self.acceleration = np.zeros((2, 7))
         self.reflex = ""
+        self._limits = np.array([self._arm.max_velocity, MAX_ACCELERATION, MAX_JERK])[:, None]
 
     def inverse_jacobian(self) -> np.ndarray:
         return self._arm.inverse_jacobian(self.position)
@@ -29,7 +31,7 @@ class Panda:
     def positions_for(self, twists: np.ndarray) -> np.ndarray:
         """The joint commands for a few steps' twists of the grip."""
         speeds = twists @ self.inverse_jacobian().T
-        return self.position + np.cumsum(speeds, axis=0) * STEP_S
+        return self.position + speeds.cumsum(0) * STEP_S
 
     def follow(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The positions and speeds that the joints are really sent to, a row for each step."""
@@ -58,17 +60,14 @@ class Panda:
         self, positions: np.ndarray, velocities: np.ndarray, accelerations: np.ndarray
     ) -> str:
         """By the names in franka_msgs/Errors."""
-        if not self._arm.within_limits(positions):
+        if not self._arm.within_limits(positions[-1]):
             return "joint_motion_generator_position_limits_violation"
-        for values, limits, error in (
-            (velocities, self._arm.max_velocity, "velocity_limits_violation"),
-            (accelerations, MAX_ACCELERATION, "velocity_discontinuity"),
-            (_rates(self.acceleration, accelerations), MAX_JERK, "acceleration_discontinuity"),
-        ):
-            if (np.abs(values) > limits).any():
-                return f"joint_motion_generator_{error}"
-        return ""
+        jerks = _rates(self.acceleration, accelerations)
+        beyond = np.abs((velocities, accelerations, jerks)) > self._limits
+        if not beyond.any():
+            return ""
+        return f"joint_motion_generator_{_ERRORS[beyond.any(axis=(1, 2)).argmax()]}"
 
 
 def _rates(before: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    return (rows - np.vstack([before, rows[:-1]])) / STEP_S
+    return (rows - np.concatenate((before[None], rows[:-1]))) / STEP_S

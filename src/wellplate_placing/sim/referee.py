@@ -32,15 +32,22 @@ class Referee:
     def __init__(self, world: World) -> None:
         self._world = world
         self._deck_weight = -world.model.opt.gravity * DECK_MASS_KG
-        self.records = {name: HolderRecord() for name in world.scenario.holders}
-        self.released_s: float | None = None
         self._last_held_height = world.scenario.plate.position[2]
         self.held = False
+        self.restart()
+
+    def restart(self) -> None:
+        """Scores from now on."""
+        names = self._world.scenario.holders
+        self.records = {name: HolderRecord() for name in names}
+        self._starts = {name: self._world.holder(name) for name in names}
+        self.released_s: float | None = None
+        self.gel_load_n = 0.0  # the most that a holder has pushed the held plate
 
     def watch(self, now: float, deck_forces: np.ndarray) -> None:
         """Takes a row for each step since the last call, with three columns for each holder."""
         forces = deck_forces.reshape(len(deck_forces), -1, 3) - self._deck_weight
-        peaks = np.sqrt(np.einsum("shk,shk->sh", forces, forces).max(axis=0))
+        peaks = np.sqrt(np.maximum.reduce(np.add.reduce(forces * forces, 2)))
         for record, peak in zip(self.records.values(), peaks.tolist()):
             record.peak_force_n = max(record.peak_force_n, peak)
             if record.first_touch_s is None and peak > _TOUCH_N:
@@ -49,6 +56,8 @@ class Referee:
         if self.held and not held:
             self.released_s, self._last_held_height = now, self._world.pose("plate").position[2]
         self.held = held
+        if held:
+            self.gel_load_n = max(self.gel_load_n, *peaks.tolist())
 
     @property
     def dropped(self) -> bool:
@@ -72,6 +81,6 @@ class Referee:
 
     def moved(self, name: str) -> tuple[float, float]:
         """How far a holder has shifted, in millimetres, and turned, in degrees."""
-        start, now = self._world.scenario.holders[name].pose, self._world.holder(name)
+        start, now = self._starts[name], self._world.holder(name)
         shift = norm((now.position - start.position)[:2])
         return shift / MM, abs(math.degrees(wrap_angle(now.yaw - start.yaw)))

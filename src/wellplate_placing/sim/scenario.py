@@ -17,11 +17,13 @@ from wellplate_placing.model.schema import MM
 DECK_HEIGHT = 50 * MM
 _AREA = np.array([[0.38, -0.28], [0.60, 0.28]])
 _APART = 0.26
+_SLAS_FOOTPRINT_MM, _SLAS_TOLERANCE_MM = np.array([127.76, 85.48]), 0.5
+_LEAST_CLEARANCE_MM = 0.1
 
 
 @dataclass(frozen=True)
 class PlacedHolder:
-    spec: Holder
+    spec: Holder  # with its true size
     pose: Pose
     holder_T_marker: Pose  # where its marker really is
 
@@ -30,11 +32,14 @@ class PlacedHolder:
 class Scenario:
     configuration: Configuration
     seed: int
-    labware: Labware
+    labware: Labware  # with its true size
     holders: Mapping[str, PlacedHolder]
     source: str
     plate: Pose
     camera: Pose  # where it really is
+    table: Pose
+    joint_offsets: np.ndarray  # each joint's true angle, less the one that it reports
+    gel_stiffness: float  # over the nominal one
 
     def random(self, stream: str) -> np.random.Generator:
         """Each sensor draws from its own stream, so that one's use does not change another's."""
@@ -57,31 +62,63 @@ def draw_scenario(
     if not settings.holders[source].fits(plate):
         raise InputError(f"labware.{labware} is larger than the pocket of holders.{source}")
 
-    random = np.random.default_rng(seed)
-    height = settings.cell.table_height_mm * MM + DECK_HEIGHT
+    random, flaws = np.random.default_rng(seed), np.random.default_rng([seed, *b"flaws"])
+    middle = Pose.from_rpy((*_AREA.mean(axis=0), settings.cell.table_height_mm * MM))
+    downhill, tilt = flaws.uniform(0, math.tau), flaws.uniform(0, sim.table_tilt_deg)
+    table = Pose.from_rotation_vector(
+        middle.position, math.radians(tilt) * np.array([math.cos(downhill), math.sin(downhill), 0])
+    )
     holders = {}
     for (name, spec), place in zip(
         settings.holders.items(), _places(random, len(settings.holders))
     ):
-        pose = Pose.from_rpy((*place, height), yaw=random.uniform(-math.pi, math.pi))
+        pose = table @ Pose.from_rpy(
+            (*(place - middle.position[:2]), DECK_HEIGHT), yaw=random.uniform(-math.pi, math.pi)
+        )
         noise = random.uniform(-1, 1, 4) * (name != source)
         misplaced = Pose.from_rpy(
             noise[:3] * sim.pose_noise_mm * MM, yaw=math.radians(noise[3] * sim.pose_noise_deg)
         )
         crooked = Pose.from_rotation_vector((0, 0, 0), np.radians(_offset(random, 1, 2)))
-        holders[name] = PlacedHolder(spec, pose, misplaced @ spec.holder_T_marker @ crooked)
+        length, width = spec.pocket / MM + np.array(sim.pocket_error_mm) * (name != source)
+        built = spec.copy(update={"pocket_length_mm": length, "pocket_width_mm": width})
+        holders[name] = PlacedHolder(built, pose, misplaced @ spec.holder_T_marker @ crooked)
 
+    pocket = np.min([each.pocket for each in settings.holders.values() if each.fits(plate)], axis=0)
+    plate = _moulded(flaws, plate, sim.plate_tolerance_mm, pocket)
     play = (settings.holders[source].pocket - plate.size[:2]) / 2
     seated = Pose.from_rpy((*random.uniform(-0.9, 0.9, 2) * play, 0))
     # The hand-eye error is given where it matters: in the middle of the work area.
-    middle = Pose.from_rpy((*_AREA.mean(axis=0), height))
+    middle = middle.shifted((0, 0, DECK_HEIGHT))
     error = Pose.from_rotation_vector(
         _offset(random, 1, 2) * MM, np.radians(_offset(random, 0, 0.1))
     )
     camera = middle @ error @ middle.inverse() @ settings.camera.pose
     return Scenario(
-        configuration, seed, plate, holders, source, holders[source].pose @ seated, camera
+        configuration,
+        seed,
+        plate,
+        holders,
+        source,
+        holders[source].pose @ seated,
+        camera,
+        table,
+        np.radians(flaws.uniform(-1, 1, 7) * sim.joint_offset_deg),
+        1 + flaws.uniform(-1, 1) * sim.gel_tolerance,
     )
+
+
+def _moulded(
+    random: np.random.Generator, plate: Labware, tolerance_mm: float, pocket: np.ndarray
+) -> Labware:
+    """One plate of its kind. A kind that conforms to ANSI/SLAS varies over the whole standard."""
+    size = plate.size[:2] / MM
+    if tolerance_mm and np.abs(size - _SLAS_FOOTPRINT_MM).max() <= _SLAS_TOLERANCE_MM:
+        size = _SLAS_FOOTPRINT_MM
+    fitting = np.maximum(pocket / MM - _LEAST_CLEARANCE_MM, plate.size[:2] / MM)
+    largest = np.minimum(size + tolerance_mm, fitting)
+    length, width = random.uniform(np.minimum(size - tolerance_mm, largest), largest)
+    return plate.copy(update={"length_mm": length, "width_mm": width})
 
 
 def _offset(random: np.random.Generator, shortest: float, longest: float) -> np.ndarray:
@@ -90,7 +127,7 @@ def _offset(random: np.random.Generator, shortest: float, longest: float) -> np.
 
 def _places(random: np.random.Generator, count: int) -> np.ndarray:
     for _ in range(20_000):
-        places = random.uniform(*_AREA, (count, 2))
+        places = random.uniform(_AREA[0], _AREA[1], (count, 2))
         if all(norm(a - b) > _APART for index, a in enumerate(places) for b in places[:index]):
             return places
     raise InputError(f"holders: the simulated table has no room for {count}; list up to three")

@@ -21,6 +21,7 @@ from wellplate_placing.model.signals import (
     Phase,
 )
 from wellplate_placing.sim import gel
+from wellplate_placing.sim.delay import Delay
 from wellplate_placing.sim.mjcf import SPRINGS_N_M
 from wellplate_placing.sim.painter import Painter, PrintedMarker
 from wellplate_placing.sim.world import World
@@ -92,8 +93,8 @@ def finger_markers(world: World) -> list[PrintedMarker]:
 class ImageSenses:
     """Renders an image only if someone listens."""
 
-    def __init__(self, bus: Bus, world: World) -> None:
-        self._bus, self._world = bus, world
+    def __init__(self, bus: Bus, world: World, delay: Delay) -> None:
+        self._bus, self._world, self._delay = bus, world, delay
         scenario = world.scenario
         self._camera = Painter(world, CAMERA, scenario.random("camera"))
         self._wrist_camera = Painter(world, WRIST_CAMERA, scenario.random("wrist"))
@@ -126,7 +127,7 @@ class ImageSenses:
         standing = self._world.scenario.configuration.robot.cell.park.pose @ _PARK_T_STANDING
         markers = finger_markers(self._world) + self._for_calibration(*STANDING_MARKER, standing)
         rgb = self._wrist_camera.paint(self._world.pose(urdf.WRIST_CAMERA), markers)
-        self._images[1].publish(Image(self._bus.now(), rgb))
+        self._delay.publish(self._images[1], Image(self._bus.now(), rgb))
 
     def _for_calibration(self, marker_id: int, size: float, pose: Pose) -> list[PrintedMarker]:
         """The marker is taken away during transfers, and left out if the cell uses its id."""
@@ -139,7 +140,7 @@ class ImageSenses:
         if self._gel_images[side].wanted:
             now = self._bus.now()
             rgb = self._gels[side].render(press(self._world, side), round(now * 1000))
-            self._gel_images[side].publish(Image(now, rgb))
+            self._delay.publish(self._gel_images[side], Image(now, rgb))
 
 
 class PoseSenses:
@@ -149,8 +150,8 @@ class PoseSenses:
     EDGE_SIGMA_PX = 0.15  # at each end of the line
     FINGER_SIGMA = 0.01 * MM
 
-    def __init__(self, bus: Bus, world: World) -> None:
-        self._bus, self._world = bus, world
+    def __init__(self, bus: Bus, world: World, delay: Delay) -> None:
+        self._bus, self._world, self._delay = bus, world, delay
         self._random = world.scenario.random("poses")
         self._markers = bus.publisher(topics.MARKERS)
         self._fingers = bus.publisher(topics.FINGERS)
@@ -175,7 +176,7 @@ class PoseSenses:
             self._world.slid(side) + self._random.normal(size=3) * (1, 0, 1) * self.FINGER_SIGMA
             for side in urdf.SIDES
         )
-        self._fingers.publish(FingerDisplacement(self._bus.now(), left, right))
+        self._delay.publish(self._fingers, FingerDisplacement(self._bus.now(), left, right))
 
     def _look_at_gel(self, side: str) -> None:
         wall = press(self._world, side)
@@ -185,7 +186,7 @@ class PoseSenses:
         else:
             line[1::2] += self._random.normal(size=2) * self.EDGE_SIGMA_PX
             edge = GelEdge(self._bus.now(), gel.WIDTH, gel.HEIGHT, True, True, tuple(line))
-        self._edges[side].publish(edge)
+        self._delay.publish(self._edges[side], edge)
 
 
 def true_line(wall: gel.Press) -> np.ndarray | None:

@@ -13,6 +13,7 @@ from wellplate_placing.sim import mjcf
 from wellplate_placing.sim.scenario import Scenario
 
 _OPEN_WIDTH = 0.1
+_LEAD_S = mjcf.JOINT_DAMPING / mjcf.JOINT_STIFFNESS
 
 
 class World:
@@ -24,6 +25,9 @@ class World:
         self.joints, self.joint_speeds = self.data.qpos[:7], self.data.qvel[:7]
         self.joint_loads = self.data.qfrc_constraint[:7]
         self._finger = self.data.joint("left_finger_joint")
+        self._qpos, self._xpos, self._xmat = self.data.qpos, self.data.xpos, self.data.xmat
+        joints = map(self.model.joint, range(self.model.njnt))
+        self._addresses = {joint.name: int(joint.qposadr[0]) for joint in joints}
         self._bodies = {self.model.body(index).name: index for index in range(self.model.nbody)}
         self._holders = {name: f"holder{index}" for index, name in enumerate(scenario.holders)}
 
@@ -43,7 +47,7 @@ class World:
         data = self.data
         # The Panda's joint impedance controller compensates the arm's own dynamics.
         data.qfrc_applied[:7] = data.qfrc_bias[:7]
-        controls = positions + speeds * (mjcf.JOINT_DAMPING / mjcf.JOINT_STIFFNESS)
+        controls = positions + speeds * _LEAD_S
         readings = np.empty((len(controls), self.model.nsensordata))
         ctrl, sensordata = data.ctrl, data.sensordata
         for step, control in enumerate(controls):
@@ -72,7 +76,7 @@ class World:
 
     def pose(self, body: str) -> Pose:
         index = self._bodies[body]
-        return Pose(self.data.xpos[index].copy(), self.data.xmat[index].reshape(3, 3).copy())
+        return Pose(self._xpos[index].copy(), self._xmat[index].reshape(3, 3).copy())
 
     def holder(self, name: str) -> Pose:
         return self.pose(self._holders[name])
@@ -81,7 +85,7 @@ class World:
         return self.holder(name) @ self.scenario.holders[name].holder_T_marker
 
     def position(self, joint: str) -> float:
-        return float(self.data.joint(joint).qpos[0])
+        return self._qpos.item(self._addresses[joint])
 
     def slid(self, side: str) -> np.ndarray:
         """A fingertip's displacement on its springs."""

@@ -40,19 +40,21 @@ class CollisionChecker:
         tool = self._tool
         if scene.held:
             tool = np.concatenate([tool, _box_cloud(scene.held.pose, scene.held.size)])
+        reach = float(np.linalg.norm(tool[:, :3], axis=1).max() + tool[:, 3].max()) + self._margin
         for joints in path:
             *frames, grip = [np.eye(4), *self._arm.frames(joints)]
             links = [_moved(cloud, frame) for cloud, frame in zip(self._links, frames)]
             moved_tool = _moved(tool, grip)
             moving = np.concatenate([moved_tool, *(links[i] for i in _LINKS_THAT_MEET_OBSTACLES)])
+            room = (moving[:, 3] + self._margin) ** 2
             for box in scene.obstacles:
-                local = (moving[:, :3] - box.pose.position) @ box.pose.rotation
+                local = (moving[:, :3] - box.pose.position).dot(box.pose.rotation)
                 outside = np.maximum(np.abs(local) - box.size / 2, 0)
-                squared = np.einsum("ij,ij->i", outside, outside)
-                if (squared < (moving[:, 3] + self._margin) ** 2).any():
+                if (np.einsum("ij,ij->i", outside, outside) < room).any():
                     return box.name
             body = np.concatenate([links[i] for i in _LINKS_THAT_MEET_THE_TOOL])
-            if self._touch(moved_tool, body):
+            near = np.linalg.norm(body[:, :3] - grip[:3, 3], axis=1) < reach + body[:, 3]
+            if near.any() and self._touch(moved_tool, body[near]):
                 return "the arm itself"
         return None
 
@@ -63,7 +65,9 @@ class CollisionChecker:
 
 
 def _moved(cloud: np.ndarray, frame: np.ndarray) -> np.ndarray:
-    return np.column_stack([cloud[:, :3] @ frame[:3, :3].T + frame[:3, 3], cloud[:, 3]])
+    moved = cloud.copy()
+    moved[:, :3] = cloud[:, :3].dot(frame[:3, :3].T) + frame[:3, 3]
+    return moved
 
 
 def _cloud(link: urdf.Link, pose: Pose) -> np.ndarray:

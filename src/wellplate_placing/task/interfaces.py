@@ -65,17 +65,41 @@ class Eyes(Protocol):
 
 
 class Touch(Protocol):
-    def tare(self, loaded: bool) -> Steps[None]:
+    def tare(self, loaded: bool, wait: bool = True) -> Steps[None]:
         """Zeroes force and touch, with the arm at rest and the hand or the plate hanging free."""
 
-    def feel_plate(self) -> Steps[None]:
-        """Waits until both gels show the plate's edge."""
+    def close_until_touch(self, width: float, speed: float) -> Steps[tuple[int, float]]:
+        """Closes the fingers towards `width`, until one of them alone touches something.
+
+        Returns 1 for the left one, -1 for the right or 0 for neither, and the width then.
+        """
+
+    def feel_plate(self, patient: bool = True) -> Steps[Pose]:
+        """The plate's top face in the grip, once both gels show its edge."""
 
     def slide_in(
-        self, pocket: Pose, holder: str, labware: str, report: Callable[[Phase], None]
+        self,
+        pocket: Pose,
+        holder: str,
+        labware: str,
+        report: Callable[[Phase], None],
+        remembered: bool = False,
+        missed: int = 0,
     ) -> Steps[None]: ...
 
+    @property
+    def felt_pocket(self) -> Pose:
+        """What the last `slide_in` made of the pocket's pose, however it ended."""
+
     def stop(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Robot:
+    arm: FreeMotion
+    gripper: Gripper
+    eyes: Eyes
+    touch: Touch
 
 
 def wait_until(

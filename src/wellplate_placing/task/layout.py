@@ -31,8 +31,8 @@ class Layout:
             return pose @ Pose.from_rpy(yaw=math.pi)
         return pose
 
-    def grip_at(self, name: str) -> Pose:
-        return self.pocket(name) @ self.plate_T_grip
+    def corrected(self, name: str, pocket: Pose) -> Layout:
+        return Layout(self._settings, self._labware, {**self._seen, name: pocket.levelled()})
 
     def above(self, grip: Pose) -> Pose:
         return grip.shifted(UP * self._settings.motion.lift_mm * MM)

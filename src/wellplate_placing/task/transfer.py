@@ -1,29 +1,40 @@
 """The state machine of one transfer.
 
-    locate -> approach -> grasp -> lift -> carry -> (sliding) -> release -> retreat
+    locate -> approach -> grasp -> lift -> carry -> (placing) -> release -> retreat
        '---------- plate already held -------^
 
-Every state may end in `stop`, which halts the arm and leaves the gripper as it is.
+A miss in placing leads through `retry` back to `carry`; the last one through `put_back`, with the
+source as the new target. Every state may end in `stop`,
+which halts the arm and leaves the gripper as it is.
 """
 
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Callable, Optional
 
-from wellplate_placing.control.sliding import entry_pose
+from wellplate_placing.control.placing import entry_pose
 from wellplate_placing.model.errors import Cause, TransferError, suggest
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import Phase
-from wellplate_placing.task.interfaces import Eyes, FreeMotion, Gripper, Steps, Touch
+from wellplate_placing.task.grasp import Hand
+from wellplate_placing.task.interfaces import Robot, Steps
 from wellplate_placing.task.layout import Layout
+from wellplate_placing.task.memory import PocketMemory
 
 State = Steps[Optional[Phase]]
 
-_WIDTH_TOLERANCE = 4 * MM
+# After these the plate is held and the arm is well, so another try may help.
+_MISSES = (
+    Cause.FLOOR_NOT_FOUND,
+    Cause.GROOVE_NOT_FOUND,
+    Cause.SLIDE_BLOCKED,
+    Cause.END_NOT_FOUND,
+    Cause.NOT_SEATED,
+)
 
 
 @dataclass(frozen=True)
@@ -38,21 +49,31 @@ class Outcome:
     cause: Cause | None = None
     message: str = ""
     phase: Phase = Phase.IDLE  # in which it went wrong
+    tries: int = 0  # at the target
+    plate_in: str = ""  # the holder in which the plate was let go, if it was
 
 
 @dataclass(frozen=True)
-class Robot:
-    arm: FreeMotion
-    gripper: Gripper
-    eyes: Eyes
-    touch: Touch
+class _Aim:
+    holder: str
+    pocket: Pose
+    remembered: bool
+    missed: int = 0
 
 
 class Transfer:
     def __init__(
-        self, goal: Goal, settings: Settings, robot: Robot, report: Callable[[Phase], None]
+        self,
+        goal: Goal,
+        settings: Settings,
+        robot: Robot,
+        memory: PocketMemory,
+        report: Callable[[Phase], None],
     ) -> None:
         self._goal, self._settings, self._robot, self._report = goal, settings, robot, report
+        self._memory = memory
+        self._tries, self._plate_in = 0, ""
+        self._given_up: Outcome | None = None
         self._labware_name = goal.labware or settings.default_labware
         self._states: dict[Phase, Callable[[], State]] = {
             Phase.LOCATE: self._locate,
@@ -62,6 +83,8 @@ class Transfer:
             Phase.CARRY: self._carry,
             Phase.ORIENT: self._slide_in,
             Phase.SET_DOWN: self._lower_blindly,
+            Phase.RETRY: self._back_off,
+            Phase.PUT_BACK: self._back_off,
             Phase.RELEASE: self._release,
             Phase.RETREAT: self._retreat,
         }
@@ -77,7 +100,7 @@ class Transfer:
         try:
             next(self._steps)
         except StopIteration as end:
-            return end.value
+            return replace(end.value, tries=self._tries, plate_in=self._plate_in)
         return None
 
     def _run(self) -> Steps[Outcome]:
@@ -90,19 +113,23 @@ class Transfer:
                 yield
                 if self._cancelled:
                     raise TransferError(Cause.CANCELLED, "the goal was cancelled")
+            if self._given_up:
+                return _and_then(self._given_up, f"the plate is back in {self._goal.source}")
             return Outcome()
         except TransferError as error:
             outcome = Outcome(error.cause, str(error), self._phase)
         except Exception as error:  # a bug of ours must still stop the arm
             logging.getLogger("rosout").exception("the transfer failed")
             outcome = Outcome(Cause.INTERNAL_ERROR, repr(error), self._phase)
+        if self._given_up and outcome.cause is not Cause.CANCELLED:
+            outcome = _and_then(self._given_up, f"putting it back failed: {outcome.message}")
         self._enter(Phase.STOP)
         self._robot.touch.stop()
         try:
             yield from self._robot.arm.stop()
         except TransferError as error:
             if error.cause is not outcome.cause:
-                return Outcome(outcome.cause, f"{outcome.message}; then {error}", outcome.phase)
+                return _and_then(outcome, f"then {error}")
         return outcome
 
     def _walk(self) -> Steps[None]:
@@ -123,6 +150,7 @@ class Transfer:
             hint = suggest(self._labware_name, kinds)
             raise TransferError(Cause.BAD_GOAL, f"no labware {self._labware_name!r}; {hint}")
         self._labware = kinds[self._labware_name]
+        self._hand = Hand(self._robot, self._settings, self._labware)
         for name in self._holders:
             if name not in holders:
                 raise TransferError(Cause.BAD_GOAL, f"no holder {name!r}; {suggest(name, holders)}")
@@ -145,8 +173,9 @@ class Transfer:
         seen = yield from robot.eyes.locate(self._holders)
         self._layout = Layout(self._settings, self._labware, seen)
         for name in self._holders:
-            if not robot.arm.can_reach(self._layout.grip_at(name)):
+            if not robot.arm.can_reach(self._layout.pocket(name) @ self._layout.plate_T_grip):
                 raise TransferError(Cause.NO_PATH, f"holder {name} is out of the arm's reach")
+        self._aim = self._aim_at(goal.target)
         return Phase.CARRY if holding else Phase.APPROACH
 
     def _park(self, holding: bool) -> Steps[None]:
@@ -160,29 +189,27 @@ class Transfer:
                 yield from arm.straight(here.shifted((0, 0, rise)), scene)
             yield from arm.travel(park, scene)
 
+    def _aim_at(self, holder: str) -> _Aim:
+        seen = self._layout.pocket(holder)
+        felt = self._memory.recall(holder, seen)
+        return _Aim(holder, felt or seen, remembered=felt is not None)
+
     def _approach(self) -> State:
         robot, layout, source = self._robot, self._layout, self._goal.source
-        yield from self._open()
+        yield from self._hand.open()
         if self._settings.method != "simple":
             yield from robot.touch.tare(loaded=False)
-        grip = layout.grip_at(source)
+        grip = self._aim_at(source).pocket @ layout.plate_T_grip
         yield from robot.arm.travel(layout.above(grip), layout.scene(holding=False))
         yield from robot.arm.straight(grip, layout.scene(holding=False, touching=source))
         return Phase.GRASP
 
     def _grasp(self) -> State:
-        width = self._labware.grip_width
-        state = yield from self._robot.gripper.move(
-            width - 2 * _WIDTH_TOLERANCE, self._settings.gripper.force_n
-        )
-        if not state.holding or abs(state.width - width) > _WIDTH_TOLERANCE:
-            raise TransferError(
-                Cause.GRASP_MISSED,
-                f"the fingers closed to {state.width / MM:.1f} mm, but {self._labware_name} is "
-                f"{width / MM:.1f} mm wide; is one in holder {self._goal.source}?",
-            )
-        if self._settings.method != "simple":
-            yield from self._robot.touch.feel_plate()
+        source = self._goal.source
+        if self._settings.method == "simple":
+            yield from self._hand.close(source)
+        else:
+            yield from self._hand.take(source, self._layout.scene(holding=False, touching=source))
         return Phase.LIFT
 
     def _lift(self) -> State:
@@ -190,50 +217,75 @@ class Transfer:
         return Phase.CARRY
 
     def _carry(self) -> State:
-        layout, target, settings = self._layout, self._goal.target, self._settings
-        scene = layout.scene(holding=True, empty=target)
+        layout, aim, settings, arm = self._layout, self._aim, self._settings, self._robot.arm
+        scene = layout.corrected(aim.holder, aim.pocket).scene(holding=True, empty=aim.holder)
         if settings.method == "simple":
-            yield from self._robot.arm.travel(layout.above(layout.grip_at(target)), scene)
+            yield from arm.travel(layout.above(aim.pocket @ layout.plate_T_grip), scene)
             return Phase.SET_DOWN
-        sliding = getattr(settings.placing, settings.method)
-        entry = entry_pose(layout.pocket(target), settings.holders[target], self._labware, sliding)
-        yield from self._robot.arm.travel(entry @ layout.plate_T_grip, scene)
+        entry = settings.entry(aim.remembered, aim.missed)
+        plate = entry_pose(aim.pocket, settings.holders[aim.holder], self._labware, entry)
+        yield from arm.travel(plate @ layout.plate_T_grip, scene)
         return Phase.ORIENT
 
     def _slide_in(self) -> State:
-        touch, target = self._robot.touch, self._goal.target
-        yield from touch.tare(loaded=True)
-        yield from touch.slide_in(
-            self._layout.pocket(target), target, self._labware_name, self._enter
-        )
+        touch, aim, settings = self._robot.touch, self._aim, self._settings
+        self._tries += not self._given_up
+        # The light touch needs the F/T sensor only at the end, and starts while it settles.
+        yield from touch.tare(loaded=True, wait=not settings.feels)
+        try:
+            yield from touch.slide_in(
+                aim.pocket, aim.holder, self._labware_name, self._enter, aim.remembered, aim.missed
+            )
+        except TransferError as miss:
+            if not settings.feels or miss.cause not in _MISSES:
+                raise
+            return self._after(miss)
+        if settings.feels and settings.placing.default.remember:
+            self._memory.keep(aim.holder, self._layout.pocket(aim.holder), touch.felt_pocket)
         return Phase.RELEASE
 
+    def _after(self, miss: TransferError) -> Phase:
+        aim = self._missed = self._aim
+        self._memory.forget(aim.holder)
+        if aim.remembered:
+            self._aim = self._aim_at(aim.holder)
+        elif aim.missed + 1 < self._settings.placing.default.tries:
+            self._aim = replace(aim, pocket=self._robot.touch.felt_pocket, missed=aim.missed + 1)
+        elif self._given_up or self._goal.source in ("", aim.holder):
+            raise miss
+        else:
+            self._given_up = Outcome(miss.cause, str(miss), self._phase)
+            self._aim = self._aim_at(self._goal.source)
+            return Phase.PUT_BACK
+        return Phase.RETRY
+
+    def _back_off(self) -> State:
+        yield from self._robot.arm.stop()
+        yield from self._rise(self._missed.holder, holding=True)
+        return Phase.CARRY
+
     def _lower_blindly(self) -> State:
-        layout, target = self._layout, self._goal.target
-        scene = layout.scene(holding=True, touching=target)
-        yield from self._robot.arm.straight(layout.grip_at(target), scene)
+        layout, aim = self._layout, self._aim
+        self._tries = 1
+        scene = layout.scene(holding=True, touching=aim.holder)
+        yield from self._robot.arm.straight(aim.pocket @ layout.plate_T_grip, scene)
         return Phase.RELEASE
 
     def _release(self) -> State:
+        yield from self._hand.let_go()
+        self._plate_in = self._aim.holder
         yield from self._robot.arm.stop()
-        yield from self._open()
         return Phase.RETREAT
 
     def _retreat(self) -> State:
-        yield from self._rise(self._goal.target, holding=False)
+        yield from self._rise(self._aim.holder, holding=False)
         return None
-
-    def _open(self) -> Steps[None]:
-        gripper = self._settings.gripper
-        width = self._labware.grip_width + 2 * gripper.clearance_mm * MM
-        state = yield from self._robot.gripper.move(width, gripper.force_n)
-        if state.width < width - _WIDTH_TOLERANCE:
-            raise TransferError(
-                Cause.GRIPPER_FAULT,
-                f"the fingers opened to {state.width / MM:.0f} mm, not {width / MM:.0f} mm",
-            )
 
     def _rise(self, holder: str, holding: bool) -> Steps[None]:
         here: Pose = yield from self._robot.arm.pose()
         scene = self._layout.scene(holding, touching=holder)
         yield from self._robot.arm.straight(self._layout.above(here), scene)
+
+
+def _and_then(outcome: Outcome, more: str) -> Outcome:
+    return replace(outcome, message=f"{outcome.message}; {more}")

@@ -21,7 +21,7 @@ def displacement(
     A 15 mm marker's own distance is poor, but the gripper's width gives the plane in which both
     lie. An error in the camera's pose shifts both alike, and so cancels.
     """
-    rays = intrinsics.rays([base.centre_px, tip.centre_px]) @ grip_T_camera.rotation.T
+    rays = intrinsics.rays(np.array([base.centre_px, tip.centre_px])) @ grip_T_camera.rotation.T
     reach = (resting[0][1] - grip_T_camera.position[1]) / rays[:, 1]
     seen_base, seen_tip = rays * reach[:, None]
     return (seen_tip - seen_base) - (resting[1] - resting[0])

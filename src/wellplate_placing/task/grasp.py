@@ -1,0 +1,82 @@
+"""Takes hold of a plate that is not quite where it was seen, without pushing its holder."""
+
+from __future__ import annotations
+
+from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.labware import Labware
+from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.schema import MM
+from wellplate_placing.model.settings import Settings
+from wellplate_placing.task.interfaces import Robot, Scene, Steps
+
+_WIDTH_TOLERANCE = 4 * MM
+_NEAR_ENOUGH = 1.0 * MM  # of a finger to the plate, before the next try
+_EDGE_TOLERANCE = 2.5 * MM
+_STEP_DOWN = 3.5 * MM  # where the gels show no edge, they reach too little of the plate
+_TRIES = 3
+
+
+class Hand:
+    def __init__(self, robot: Robot, settings: Settings, labware: Labware) -> None:
+        self._robot, self._settings, self._labware = robot, settings, labware
+        self._gripper = settings.gripper
+
+    def open(self) -> Steps[None]:
+        yield from self._open_by(self._gripper.clearance_mm * MM)
+
+    def let_go(self) -> Steps[None]:
+        """Far enough to rise without touching the plate."""
+        yield from self._open_by(min(self._gripper.clearance_mm * MM, 4 * MM))
+
+    def close(self, holder: str) -> Steps[None]:
+        width = self._labware.grip_width
+        state = yield from self._robot.gripper.move(
+            width - 2 * _WIDTH_TOLERANCE, self._gripper.force_n
+        )
+        if not state.holding or abs(state.width - width) > _WIDTH_TOLERANCE:
+            raise TransferError(
+                Cause.GRASP_MISSED,
+                f"the fingers closed to {state.width / MM:.1f} mm, but the plate should be "
+                f"{width / MM:.1f} mm wide; is one in holder {holder}?",
+            )
+
+    def take(self, holder: str, scene: Scene) -> Steps[None]:
+        """Closes, and grips again higher or lower if the gels do not show the edge well."""
+        if self._settings.feels:
+            yield from self._centre(scene)
+        for left in reversed(range(_TRIES)):
+            yield from self.close(holder)
+            try:
+                top = yield from self._robot.touch.feel_plate(patient=not left)
+            except TransferError:
+                if not left:
+                    raise
+                rise = -_STEP_DOWN
+            else:
+                rise = top.position[2] + self._gripper.edge_depth_mm * MM
+                if abs(rise) < _EDGE_TOLERANCE or not left:
+                    return
+            yield from self._open_by(_NEAR_ENOUGH + self._labware.flange_width_mm * MM)
+            yield from self._move(0.0, rise, scene)
+
+    def _centre(self, scene: Scene) -> Steps[None]:
+        """The first finger to touch shows where the plate is; the arm then goes there."""
+        robot, width = self._robot, self._labware.grip_width
+        speed = self._gripper.feel_mm_s * MM
+        side, touched_at = yield from robot.touch.close_until_touch(width, speed)
+        aside = side * (touched_at - width) / 2
+        if abs(aside) > 0.3 * MM:
+            yield from self._move(aside, 0.0, scene)
+
+    def _move(self, aside: float, rise: float, scene: Scene) -> Steps[None]:
+        here = yield from self._robot.arm.pose()
+        yield from self._robot.arm.straight(here @ Pose.from_rpy((0, aside, rise)), scene)
+
+    def _open_by(self, clearance: float) -> Steps[None]:
+        width = self._labware.grip_width + 2 * clearance
+        state = yield from self._robot.gripper.move(width, self._gripper.force_n)
+        if state.width < width - _WIDTH_TOLERANCE:
+            raise TransferError(
+                Cause.GRIPPER_FAULT,
+                f"the fingers opened to {state.width / MM:.0f} mm, not {width / MM:.0f} mm",
+            )
