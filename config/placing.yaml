@@ -9,8 +9,8 @@ placing:
     roll_deg: 4               # left side down
     yaw_deg: 9                # towards the left groove; more than the camera can be wrong
     hover_mm: 16              # the leading corner's height when the descent starts
-    entry_back_mm: 34         # the corner starts this far from the end groove
-    entry_aside_mm: 12        # and this far from the left one
+    entry_back_mm: 32         # the corner starts this far from the end groove
+    entry_aside_mm: 11        # and this far from the left one
     descent_mm_s: 26
     down_force_n: 0.12
     side_force_n: 0.14
@@ -20,7 +20,7 @@ placing:
     regression_mm: 12
     tail_in_deg: 1.0          # the yaw that is kept until the tail has come down
     lay_deg_s: 6              # while the tail feels for the floor
-    roll_deg_s: 4.5            # of the right side, as it comes down
+    roll_deg_s: 5              # of the right side, as it comes down
     swing_deg_s: 5            # of the tail, towards the groove
     check_mm_s: 3             # towards the right-hand groove, which is a hard stop
     tries: 3                  # then the plate goes back to its source

@@ -169,7 +169,7 @@ class LightTouch(Placing):
         # On the track, the corner's centre rode above the floor by the tilt of its rim.
         tilt = math.hypot(*self._settings.attitude[:2])
         floor = self._floor_height() - tilt * self._labware.corner_radius_mm * MM
-        check = SeatCheck(probe, self._holder, self._labware, speed, self._seating.unloaded)
+        check = SeatCheck(probe, self._holder, self._labware, speed)
         yield from check.run(self._seating.flush, floor)
         corner = probe.rest.apply(self._corner)
         self.pocket = Pose(corner - probe.rest.rotation @ self._nest, probe.rest.rotation)

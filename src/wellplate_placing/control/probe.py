@@ -35,6 +35,7 @@ _LAG_S = 0.02  # from a command to the encoders
 _BRISK = (0.25, math.radians(110))  # m/s^2 and rad/s^2
 # The arm sways as it speeds up, and between two grooves that is a push of newtons.
 _GENTLE = (0.08, math.radians(40))
+_FIRM_N, _YIELDING = 0.3, 2.5 * MM  # a second, for each newton beyond
 
 
 class Probe:
@@ -58,6 +59,7 @@ class Probe:
         self.frame = frame
         self.reading = self._before = self._deepest = self._springs.read(hanging[-1])
         self.fresh = self.gentle = False
+        self.side_zero = 0.0
         self._command = ForceCommand(feel.time)
         self._stamp, self._free = -math.inf, feel.plate
         self.update()
@@ -94,9 +96,9 @@ class Probe:
         return self._feel.time
 
     @property
-    def force(self) -> np.ndarray:
-        """On the plate, by the F/T sensor."""
-        return self._feel.force @ self.frame.rotation
+    def side_force(self) -> float:
+        """On the plate and towards the left, by the F/T sensor, less `side_zero`."""
+        return float(self._feel.force @ self.frame.rotation[:, 1]) - self.side_zero
 
     def in_frame(self, point: np.ndarray) -> np.ndarray:
         return (point - self.frame.position) @ self.frame.rotation
@@ -146,6 +148,10 @@ class Probe:
             free_speed if wanted is None else _approach(wanted - present, braking)
             for wanted, present, free_speed in zip(place, soon, speed)
         ]
+        if self.gentle and place[1] is not None:
+            # Sideways the fingers are stiff, so the arm has to be the spring.
+            excess = self.side_force - min(max(self.side_force, -_FIRM_N), _FIRM_N)
+            velocity[1] += _YIELDING * excess
         wanted_rotation = self.frame.rotation @ rotation_from_rpy(*attitude)
         turn = _small_turn(wanted_rotation @ self._free.rotation.T) - self._coast_turn
         angle = max(norm(turn), 1e-9)

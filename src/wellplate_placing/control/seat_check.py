@@ -12,7 +12,7 @@ from typing import Generator
 import numpy as np
 
 from wellplate_placing.control.placing import Commands, not_seated
-from wellplate_placing.control.probe import HOVER, LIFTED, SPARE, Probe
+from wellplate_placing.control.probe import HOVER, SPARE, Probe
 from wellplate_placing.model.labware import Holder, Labware
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.signals import ForceCommand
@@ -28,11 +28,7 @@ _RUBBING_N, _EASING = 0.2, 0.6 * MM  # a second
 
 
 class SeatCheck:
-    def __init__(
-        self, probe: Probe, holder: Holder, labware: Labware, speed: float, unloaded: float
-    ) -> None:
-        """`unloaded` is the F/T sensor's sideways reading of a moment ago, with the plate free."""
-        self._unloaded = unloaded
+    def __init__(self, probe: Probe, holder: Holder, labware: Labware, speed: float) -> None:
         self._probe, self._labware, self._speed = probe, labware, speed
         self._play = holder.pocket - labware.size[:2] + _UNDERSIZE
 
@@ -47,13 +43,9 @@ class SeatCheck:
         right = probe.corner[1]
         self._place[1] = right + min(max((flush - right) / 2, 0.1 * MM), 0.4 * MM)
         yield from self._pull_back()
-        self._place[[0, 2]] = (x + probe.corner_of(probe.reading.plate)[0]) / 2, z - LIFTED
+        self._place[[0, 2]] = (x + probe.corner_of(probe.reading.plate)[0]) / 2, z - HOVER
         while probe.corner[2] > z or abs(probe.corner[0] - self._place[0]) > 0.5 * MM:
             yield probe.steer(self._place, self._attitude)
-
-    @property
-    def _side_force(self) -> float:
-        return float(self._probe.force[1] - self._unloaded)
 
     def _lift_clear(self, flush: float) -> Commands:
         """Until all four corners are seen to have risen, as friction could pass for a groove."""
@@ -77,14 +69,14 @@ class SeatCheck:
         probe, (x, y, z) = self._probe, self._place
         while probe.corner[1] > y - self._play[1] - 0.3 * MM:
             yield probe.steer((x, None, z), self._attitude, (0, -self._speed, 0))
-            if self._side_force > _FIRM_N:
+            if probe.side_force > _FIRM_N:
                 return
         # A light holder comes along before it pushes firmly.
         pushed = yield from self._listen(_LOOK_S)
         eased_y = probe.corner[1] + 0.12 * MM
         yield from self._listen(0.3, eased_y)
         eased = yield from self._listen(_LOOK_S, eased_y)
-        if pushed - eased < _FAINT_N or pushed - self._unloaded < _FAINT_N / 2:
+        if pushed - eased < _FAINT_N or pushed < _FAINT_N / 2:
             raise not_seated("it passed over the right-hand groove")
 
     def _pull_back(self) -> Commands:
@@ -96,9 +88,9 @@ class SeatCheck:
             felt = probe.corner_of(probe.reading.plate)[0]
             if felt < limit:
                 raise not_seated("it passed over the rear groove")
-            if abs(self._side_force) > _RUBBING_N:
+            if abs(probe.side_force) > _RUBBING_N:
                 free_since = probe.time
-                self._place[1] += math.copysign(_EASING, self._side_force) * (probe.time - last)
+                self._place[1] += math.copysign(_EASING, probe.side_force) * (probe.time - last)
             if probe.reading.stamp > free_since and felt - free > _HELD_BACK:
                 return
             last = probe.time
@@ -112,5 +104,5 @@ class SeatCheck:
         until, forces = probe.time + seconds, []
         while probe.time < until:
             yield probe.steer((x, y, z), self._attitude)
-            forces.append(probe.force[1])
+            forces.append(probe.side_force)
         return float(np.mean(forces))

@@ -26,7 +26,7 @@ _RINGING_S = 0.08  # the plate still wags from the move before
 _WIDEST_SWING = math.radians(3)
 _AHEAD = 0.7 * MM
 _FRONT_LOSS = 0.3 * MM  # by which a yawed plate stops short of the end groove
-_ABOVE_GROOVE = math.radians(1.2)
+_ABOVE_GROOVE = math.radians(1.9)
 # The tail leans on the groove by this much. Any yaw the other way would bring the front edge down
 # on top of the end groove.
 _SQUARE = math.radians(0.12)
@@ -45,7 +45,6 @@ class Seating:
         self._roll, _, self._yaw = attitude
         self._floor_roll, self._floor_pitch = floor.roll, floor.pitch
         self._entry_roll = self._roll
-        self.unloaded = 0.0  # the F/T sensor's sideways reading with the plate free
         self.flush = 0.0  # the corner's y with the whole left side on the groove
 
     def lower_tail(self, floor: float) -> Commands:
@@ -90,13 +89,13 @@ class Seating:
         speed, self._rolled_at = math.radians(self._settings.swing_deg_s), since
         forces = []
         while probe.reading.stamp < since + _RINGING_S or probe.reading.twist < _TWISTED:
-            forces.append(probe.force[1])
+            forces.append(probe.side_force)
             yaw = self._yaw - speed * (probe.time - since)
             if yaw < -_WIDEST_SWING:
                 raise not_seated("its tail met no groove")
             roll = self._roll_on(self._floor_roll - _ABOVE_GROOVE)
             yield probe.steer(self._hover + self._about_middle(yaw), (roll, self._tail_low, yaw))
-        self.unloaded = float(np.median(forces))
+        probe.side_zero = float(np.median(forces))
         along, aside = self._labware.size[0] / 2 - _GROOVE_ENDS, self._labware.leading_corner[1]
         front = self._nose.apply((along, aside, _GROOVE_TOP))
         back = probe.reading.plate.apply((-along, aside, _GROOVE_TOP))
