@@ -37,6 +37,7 @@ _REACTION_S, _ARM_REACTION_S = (
     0.1,
     0.065,
 )  # the speeds are set for the first; the second is part of it
+_UNLEVEL = math.radians(1.2)  # in doubt, the floor's right side is taken to be this much nearer
 _LEAN_IN = math.radians(2)  # until the groove's direction is known, so as not to lose it
 
 
@@ -144,9 +145,11 @@ class LightTouch(Placing):
         # The height is no longer felt: giving way upwards would carry the corner over the groove.
         depth = 1.5 * settings.down_force_n * probe.compliance[2]
         drags: deque[float] = deque(maxlen=6)
-        while not self._stopped_ahead(max(drags) if len(drags) > 2 else math.inf):
+        while not self._stopped_ahead(max(drags) if len(drags) > 1 else math.inf):
             self._refuse_obstruction()
-            if probe.fresh and (probe.keeping_up or 0) > 0.8:
+            if abs(probe.attitude[1] - self._attitude[1]) > math.radians(0.1):
+                drags.clear()  # the arm sways as it tilts, and that alone can stop the plate
+            elif probe.fresh and (probe.keeping_up or 0) > 0.8:
                 drags.append(probe.push[0])
             speed = settings.slide_mm_s if self._to_end() > _SEARCH else settings.arrive_mm_s
             _, y, _ = probe.pressing((None, settings.side_force_n, None))
@@ -197,7 +200,8 @@ class LightTouch(Placing):
 
     def _fit_floor(self) -> Pose:
         """The plane of the corner's track. Where that is short, it leans on what was known."""
-        prior = np.array([-self._given.pitch, self._given.roll])
+        doubt = 0.0 if self._remembered else _UNLEVEL
+        prior = np.array([-self._given.pitch, self._given.roll - doubt])
         points = np.array([self._probe.in_frame(point) for point in self._track])
         middle = points.mean(axis=0)
         weight = (20 * MM if self._remembered else 3 * MM) ** 2 * np.eye(2)

@@ -44,7 +44,7 @@ class SeatCheck:
         self._place[1] = right + min(max((flush - right) / 2, 0.1 * MM), 0.4 * MM)
         yield from self._pull_back()
         self._place[[0, 2]] = (x + probe.corner_of(probe.reading.plate)[0]) / 2, z - HOVER
-        while probe.corner[2] > z or abs(probe.corner[0] - self._place[0]) > 0.5 * MM:
+        while probe.corner[2] > z:
             yield probe.steer(self._place, self._attitude)
 
     def _lift_clear(self, flush: float) -> Commands:
