@@ -87,7 +87,8 @@ def _free_motion(bus: Bus, link: ArmLink, settings: Motion) -> FreeMotion:
 
 
 def _finish(handle: ServerGoalHandle, outcome: Outcome) -> None:
-    result = TransferResult(outcome.cause is None, tries=outcome.tries, plate_in=outcome.plate_in)
+    result = TransferResult(tries=outcome.tries, plate_in=outcome.plate_in)
+    result.success = outcome.cause is None
     if outcome.cause is None:
         handle.set_succeeded(result)
         return
