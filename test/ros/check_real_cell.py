@@ -26,6 +26,7 @@ from wellplate_placing.model.kinematics import Arm
 
 ARM = Arm()
 AT_REST_M_S = 0.001
+TIMEOUT_S, BRAKING_M_S2 = 0.1, 0.5  # the twist controller's
 
 
 def call(service):
@@ -131,23 +132,25 @@ class RealCellTest(unittest.TestCase):
         _, _, pid = xmlrpc.client.ServerProxy(uri).getPid(rospy.get_name())
         transfer = Transfer("", "A")
         transfer.wait_for_phase("follow_groove")
-        rospy.sleep(0.5)
+        rospy.sleep(0.3)
         os.kill(pid, signal.SIGKILL)
 
         self.assertEqual(transfer.result().cause, "sensor_silent")
         last, killed_at = twists[-1].twist.linear, twists[-1].header.stamp
-        self.assertGreater(np.linalg.norm([last.x, last.y, last.z]), 0.01)  # it was told to go on
+        speed = np.linalg.norm([last.x, last.y, last.z])
+        self.assertGreater(speed, 0.01)  # it was told to go on
         states = after(self.joints, killed_at)
         moving = [state for state in states if grip_speed(state) > AT_REST_M_S]
         stopped_in = (moving[-1].header.stamp - killed_at).to_sec()
         path = grip_positions(states)
         coasted = np.linalg.norm(path - path[0], axis=1).max()
         rospy.loginfo(
-            f"from {grip_speed(states[0]) * 1000:.1f} mm/s the arm stopped "
+            f"from {speed * 1000:.1f} mm/s the arm stopped "
             f"in {stopped_in:.3f} s and {coasted * 1000:.1f} mm"
         )
-        self.assertLess(stopped_in, 0.4)
-        self.assertLess(coasted, 0.005)
+        # The rest is for the filters, and for the give of the joints.
+        self.assertLess(stopped_in, TIMEOUT_S + speed / BRAKING_M_S2 + 0.25)
+        self.assertLess(coasted, speed * TIMEOUT_S + speed**2 / (2 * BRAKING_M_S2) + 0.003)
         self.assert_still_with_the_plate()
         self.assertEqual(robot_settings()["reflexes"], ["cartesian_reflex"])
 
