@@ -116,7 +116,7 @@ class PocketGathering(Gathering[PocketSample]):
         """Returns the plate's pose, with the fingers still on it."""
         settings, holder = self._settings, self._holder
         pocket, entry = self._pocket_and_entry(layout, end)
-        scene = layout.scene(holding=True, empty=holder)
+        scene = layout.scene(holding=True, empty=(holder, self._source))
         yield from self._arm.travel(entry @ layout.plate_T_grip, scene)
         yield from self._touch.tare(loaded=True)
         yield from self._touch.slide_in(pocket, holder, settings.default_labware, lambda _: None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Mapping
+from typing import Mapping, Sequence
 
 import numpy as np
 
@@ -37,8 +37,8 @@ class Layout:
     def above(self, grip: Pose) -> Pose:
         return grip.shifted(UP * self._settings.motion.lift_mm * MM)
 
-    def scene(self, holding: bool, empty: str = "", touching: str = "") -> Scene:
-        """Any holder but the `empty` one may carry a plate; the one we touch is left out."""
+    def scene(self, holding: bool, empty: Sequence[str] = (), touching: str = "") -> Scene:
+        """Any holder but the `empty` ones may carry a plate; the one we touch is left out."""
         cell = self._settings.cell
         table = cell.table_height_mm * MM
         boxes = [Box("the table", Pose.from_rpy((0, 0, table - 0.5)), np.array([4.0, 4.0, 1.0]))]
@@ -48,7 +48,7 @@ class Layout:
         ]
         for name, pose in self._seen.items():
             if name != touching:
-                top = _GROOVE_HEIGHT if name == empty else self._labware.size[2]
+                top = _GROOVE_HEIGHT if name in empty else self._labware.size[2]
                 height = max(pose.position[2] + top - table, MM)
                 size = np.array(
                     [*(self._settings.holders[name].pocket + 2 * _HOLDER_BORDER), height]

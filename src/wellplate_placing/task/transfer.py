@@ -218,7 +218,7 @@ class Transfer:
 
     def _carry(self) -> State:
         layout, aim, settings, arm = self._layout, self._aim, self._settings, self._robot.arm
-        scene = layout.corrected(aim.holder, aim.pocket).scene(holding=True, empty=aim.holder)
+        scene = layout.corrected(aim.holder, aim.pocket).scene(holding=True, empty=self._holders)
         if settings.method == "simple":
             yield from arm.travel(layout.above(aim.pocket @ layout.plate_T_grip), scene)
             return Phase.SET_DOWN
