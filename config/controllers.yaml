@@ -20,6 +20,6 @@ force:
   max_acceleration_mm_s2: 450
   max_turn_speed_deg_s: 30
   max_turn_acceleration_deg_s2: 170
-  max_force_n: 4
+  max_force_n: 5                # setting down a full plate shifts 3 N of weight by itself
   max_travel_mm: 200            # from where force control began
   timeout_s: 0.1                # a wrench, joint state or command older than this stops the arm

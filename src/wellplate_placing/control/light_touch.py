@@ -33,10 +33,8 @@ _SEARCH_ANGLE = math.radians(12)
 _MOST_FRICTION = 0.6
 _SURE_N = 0.06  # more than friction can explain
 _RUN_OUT_TILT = math.radians(2.8)  # the tail still clears the rear groove
-_REACTION_S, _ARM_REACTION_S = (
-    0.1,
-    0.065,
-)  # the speeds are set for the first; the second is part of it
+_ON_TIME_S = 0.035  # the images' delay for which the speeds are set
+_ARM_REACTION_S = 0.065
 _UNLEVEL = math.radians(1.2)  # in doubt, the floor's right side is taken to be this much nearer
 _LEAN_IN = math.radians(2)  # until the groove's direction is known, so as not to lose it
 
@@ -83,8 +81,9 @@ class LightTouch(Placing):
             if feel.fresh and feel.fresh.stamp >= start:
                 hanging.append(feel.fresh)
         # Each bump goes on until it has been seen, so late images call for a slower pace.
-        late = feel.time - hanging[-1].stamp
-        self._settings = self._settings.paced(min(1.0, _REACTION_S / (late + _ARM_REACTION_S)))
+        late = max(feel.time - hanging[-1].stamp, _ON_TIME_S)
+        pace = (_ON_TIME_S + _ARM_REACTION_S) / (late + _ARM_REACTION_S)
+        self._settings = self._settings.paced(pace)
         self._probe = Probe(feel, self._stiffness, self._labware, hanging, self.pocket.levelled())
 
     def _descend(self) -> Commands:
