@@ -1,6 +1,9 @@
 cmake_minimum_required(VERSION 3.10)
 project(wellplate_placing)
 
+# The plugin's dependencies are found only where it is built, and `dev` is for the checkout alone.
+#catkin_lint: ignore unconfigured_build_depend missing_catkin_include_dirs uninstalled_script
+
 find_package(catkin REQUIRED COMPONENTS actionlib_msgs geometry_msgs message_generation std_msgs)
 
 catkin_python_setup()
@@ -34,8 +37,28 @@ if(franka_hw_FOUND)
   add_subdirectory(src/twist_controller)
 endif()
 
-file(GLOB scripts scripts/*)
-catkin_install_python(PROGRAMS ${scripts} DESTINATION ${CATKIN_PACKAGE_BIN_DESTINATION})
+catkin_install_python(PROGRAMS
+  scripts/arm
+  scripts/bag_player
+  scripts/choose_planner
+  scripts/demo
+  scripts/describe_robot
+  scripts/finger_tracker
+  scripts/force_controller
+  scripts/force_sensor
+  scripts/gelsight
+  scripts/gripper
+  scripts/groove_sliding
+  scripts/holder_detector
+  scripts/pick_and_place
+  scripts/plate_pose
+  scripts/realsense
+  scripts/scene
+  scripts/simulated_cell
+  scripts/simulated_hardware
+  scripts/wellplate
+  DESTINATION ${CATKIN_PACKAGE_BIN_DESTINATION}
+)
 catkin_install_python(PROGRAMS scripts/wellplate DESTINATION ${CATKIN_GLOBAL_BIN_DESTINATION})
 install(DIRECTORY config launch urdf DESTINATION ${CATKIN_PACKAGE_SHARE_DESTINATION})
 

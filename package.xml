@@ -44,6 +44,7 @@
   <exec_depend>cv_bridge</exec_depend>
   <exec_depend>libosmesa6-dev</exec_depend>
   <exec_depend>message_runtime</exec_depend>
+  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-mujoco-pip</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
@@ -53,7 +54,6 @@
   <exec_depend>python3-rospkg</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
-  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>robot_state_publisher</exec_depend>

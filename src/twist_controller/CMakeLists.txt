@@ -1,7 +1,5 @@
 # Added after catkin_package(), wherever franka_hw is found.
 find_package(controller_interface REQUIRED)
-find_package(franka_hw REQUIRED)
-find_package(geometry_msgs REQUIRED)
 find_package(pluginlib REQUIRED)
 find_package(realtime_tools REQUIRED)
 find_package(roscpp REQUIRED)
@@ -15,7 +13,7 @@ target_compile_options(wellplate_twist_controller PRIVATE -Wall -Wextra)
 target_include_directories(wellplate_twist_controller SYSTEM PRIVATE
   ${controller_interface_INCLUDE_DIRS}
   ${franka_hw_INCLUDE_DIRS}
-  ${geometry_msgs_INCLUDE_DIRS}
+  ${catkin_INCLUDE_DIRS}
   ${pluginlib_INCLUDE_DIRS}
   ${realtime_tools_INCLUDE_DIRS}
   ${roscpp_INCLUDE_DIRS}
