@@ -47,7 +47,7 @@ def test_images_and_their_stand_in_give_the_same_transfer():
 def test_feeling_for_the_plate_spares_the_source_holder():
     shifts = {}
     for method in ("default", "published"):
-        rig = Rig(load(overrides=[f"method={method}"]), seed=4, images=False)
+        rig = Rig(load(overrides=[f"method={method}"]), seed=7, images=False)
         rig.start(Goal("A", "B"))
         while Phase.CARRY not in rig.phases:
             assert rig.outcome is None
