@@ -17,6 +17,7 @@ from wellplate_placing.tactile.network import SlopeNetwork
 
 _SHORTEST_PX = 50
 _FAINTEST_BEND = 0.1
+_UNTOUCHED_BEND = 0.03  # what the network makes of a gel that nothing touches
 _MOST_SCATTER_PX = 1.7
 _MOST_BOW = 0.3
 _TIGHTEST_RADIUS_PX = 300  # 38 mm: the outline of a fingertip has about half of that
@@ -55,6 +56,8 @@ class EdgeDetector:
         ends = (np.array([fold.line.point(fold.start), fold.line.point(fold.end)]) + 0.5) * scale
         (x1, y1), (x2, y2) = sorted((ends - 0.5).tolist())
         strength = fold.bend * self._sensitivity_along(fold)
+        if strength < _UNTOUCHED_BEND:
+            return None
         return Edge(x1, y1, x2, y2, strength, _is_reliable(fold, strength))
 
     def _sensitivity_along(self, fold: Fold) -> float:
