@@ -30,7 +30,7 @@ from wellplate_placing.task.collision import CollisionChecker
 from wellplate_placing.task.layout import Layout
 
 ARM = Arm()
-ABOVE_A = Pose.from_rpy((0.517, 0.27, 0.118))
+GRIP_AT_A = Pose.from_rpy((0.517, 0.27, 0.068))
 
 
 class MoveItTest(unittest.TestCase):
@@ -62,7 +62,8 @@ class MoveItTest(unittest.TestCase):
 
     def add_collars(self):
         """Round the wrist at both ends of the approach: the tool can neither leave nor arrive."""
-        for end, grip in enumerate((self.settings.cell.park.pose, ABOVE_A)):
+        above = GRIP_AT_A.shifted((0, 0, self.settings.motion.lift_mm * MM))
+        for end, grip in enumerate((self.settings.cell.park.pose, above)):
             for side in range(4):
                 turned = grip.shifted((0, 0, 0.155)) @ Pose.from_rpy(yaw=side * math.pi / 2)
                 self.add_box(
