@@ -21,8 +21,8 @@ from wellplate_placing.model.signals import HolderPose, Phase, PlatePose
 from wellplate_placing.nodes.conversions import pose_message, ros_time
 
 _JOINTS_PERIOD_S, _MARKERS_PERIOD_S = 1 / 30, 0.1
-_GREY, _ORANGE, _YELLOW = (0.35, 0.38, 0.45, 1), (0.95, 0.55, 0.15, 1), (1, 0.9, 0.2, 1)
-_BLUE, _GREEN, _RED = (0.55, 0.8, 1, 0.75), (0.2, 1, 0.4, 1), (1, 0.2, 0.2, 1)
+_GREY, _ORANGE, _YELLOW = (0.7, 0.72, 0.76, 1), (0.95, 0.55, 0.15, 1), (1, 0.9, 0.2, 1)
+_BLUE, _GREEN, _RED = (0.25, 0.6, 1, 0.75), (0.2, 1, 0.4, 1), (1, 0.2, 0.2, 1)
 _WHITE = (1, 1, 1, 1)
 
 
