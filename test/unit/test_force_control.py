@@ -65,7 +65,7 @@ def test_speed_and_acceleration_are_limited():
 @pytest.mark.parametrize(
     ("command", "force", "cause"),
     [
-        (ForceCommand(0), (0, 3, 3), Cause.FORCE_LIMIT),
+        (ForceCommand(0), (0, 3, 4.1), Cause.FORCE_LIMIT),
         (ForceCommand(0), (0, 0, math.nan), Cause.FORCE_LIMIT),
         (ForceCommand(0, linear=np.ones(3)), (0, 0, 0), Cause.TRAVEL_LIMIT),
         (ForceCommand(0, pivot=np.full(3, math.inf)), (0, 0, 0), Cause.INTERNAL_ERROR),
