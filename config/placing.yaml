@@ -9,7 +9,7 @@ placing:
     roll_deg: 4               # left side down
     yaw_deg: 9                # towards the left groove; more than the camera can be wrong
     hover_mm: 16              # the leading corner's height when the descent starts
-    entry_back_mm: 32         # the corner starts this far from the end groove
+    entry_back_mm: 34         # the corner starts this far from the end groove
     entry_aside_mm: 11        # and this far from the left one
     descent_mm_s: 26
     down_force_n: 0.12
@@ -17,7 +17,7 @@ placing:
     search_mm_s: 20           # towards the left groove
     slide_mm_s: 45            # along it
     arrive_mm_s: 21           # where the end groove may be
-    regression_mm: 12
+    regression_mm: 9
     tail_in_deg: 1.0          # the yaw that is kept until the tail has come down
     lay_deg_s: 6              # while the tail feels for the floor
     roll_deg_s: 5              # of the right side, as it comes down

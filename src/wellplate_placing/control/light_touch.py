@@ -35,7 +35,6 @@ _SURE_N = 0.06  # more than friction can explain
 _RUN_OUT_TILT = math.radians(2.8)  # the tail still clears the rear groove
 _ON_TIME_S = 0.035  # the images' delay for which the speeds are set
 _ARM_REACTION_S = 0.065
-_UNLEVEL = math.radians(1.2)  # in doubt, the floor's right side is taken to be this much nearer
 _LEAN_IN = math.radians(2)  # until the groove's direction is known, so as not to lose it
 
 
@@ -94,6 +93,7 @@ class LightTouch(Placing):
                 raise placing.floor_not_found()
             yield probe.steer((x, y, None), self._attitude, (0, 0, -settings.descent_mm_s * MM))
         self._track.append(probe.reading.plate.apply(self._corner))
+        self._touched = probe.reading
         self._learn(axes=(0, 0, 1))
 
     def _find_groove(self) -> Commands:
@@ -194,19 +194,18 @@ class LightTouch(Placing):
     def _note_floor(self) -> None:
         probe = self._probe
         steady = 0.5 < -probe.push[2] / self._settings.down_force_n < 2
-        if probe.fresh and steady and probe.push[0] < 0.2 and probe.push[1] < 0.3:
+        if probe.fresh and probe.reading is not self._touched and steady and probe.push[0] < 0.2 and probe.push[1] < 0.3:
             self._track.append(probe.reading.plate.apply(self._corner))
 
     def _fit_floor(self) -> Pose:
-        """The plane of the corner's track. Where that is short, it leans on what was known."""
-        doubt = 0.0 if self._remembered else _UNLEVEL
-        prior = np.array([-self._given.pitch, self._given.roll - doubt])
-        points = np.array([self._probe.in_frame(point) for point in self._track])
+        """Its slope along the corner's track. Across, the track is too short to tell anything."""
+        # The first touch is read while the plate still tips, and lies too low.
+        points = self._probe.in_frame(np.array(self._track[1:] or self._track))
         middle = points.mean(axis=0)
-        weight = (20 * MM if self._remembered else 3 * MM) ** 2 * np.eye(2)
-        flat, heights = (points - middle)[:, :2], (points - middle)[:, 2]
-        along, across = np.linalg.solve(flat.T @ flat + weight, flat.T @ heights + weight @ prior)
-        return self._probe.frame @ Pose.from_rpy(middle, across, -along)
+        along, _, heights = (points - middle).T
+        prior = (20 * MM if self._remembered else 3 * MM) ** 2
+        pitch = (prior * self._given.pitch - along @ heights) / (prior + along @ along)
+        return self._probe.frame @ Pose.from_rpy(middle, self._given.roll, pitch)
 
     def _floor_height(self) -> float:
         """Of the corner, if it stood on the floor where it is now."""

@@ -26,7 +26,7 @@ _RINGING_S = 0.08  # the plate still wags from the move before
 _WIDEST_SWING = math.radians(3)
 _AHEAD = 0.7 * MM
 _FRONT_LOSS = 0.3 * MM  # by which a yawed plate stops short of the end groove
-_ABOVE_GROOVE = math.radians(1.9)
+_ABOVE_GROOVE = math.radians(2.0)
 # The tail leans on the groove by this much. Any yaw the other way would bring the front edge down
 # on top of the end groove.
 _SQUARE = math.radians(0.12)
