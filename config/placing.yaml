@@ -16,12 +16,12 @@ placing:
     side_force_n: 0.14
     search_mm_s: 20           # towards the left groove
     slide_mm_s: 45            # along it
-    arrive_mm_s: 21           # where the end groove may be
+    arrive_mm_s: 20           # where the end groove may be
     regression_mm: 9
     tail_in_deg: 1.0          # the yaw that is kept until the tail has come down
     lay_deg_s: 6              # while the tail feels for the floor
-    roll_deg_s: 5              # of the right side, as it comes down
-    swing_deg_s: 5            # of the tail, towards the groove
+    roll_deg_s: 4.4            # of the right side, as it comes down
+    swing_deg_s: 6            # of the tail, towards the groove
     check_mm_s: 3             # towards the right-hand groove, which is a hard stop
     tries: 3                  # then the plate goes back to its source
     remember: true            # where each pocket was felt, until the node ends

@@ -118,6 +118,8 @@ class LightTouch(Placing):
                     probe.head(self.groove.yaw)
             elif probe.fresh and left < settings.side_force_n:
                 probe.head(probe.frame.yaw + _LEAN_IN / 4)
+            elif probe.fresh and length < 3 * MM:
+                points.clear()  # the bump may have moved a light holder since
             self._refuse_obstruction()
             self._attitude[2] = wrap_angle(heading - probe.frame.yaw)
             yield self._slide(settings.slide_mm_s * (0.6 if length < 3 * MM else 1))

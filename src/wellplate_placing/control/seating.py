@@ -19,7 +19,7 @@ from wellplate_placing.model.settings import Feeling
 
 _BEYOND_LEVEL = math.radians(5)  # as far as a floor is looked for
 _TOO_STEEP = math.radians(1.7)  # a lift this far above the floor's angle is a bump, not a touch
-_NOSE_GAP = 0.6 * MM
+_NOSE_GAP = 0.4 * MM
 _GROOVE_ENDS = 6 * MM  # from the plate's ends
 _TWISTED = math.radians(0.16)
 _RINGING_S = 0.08  # the plate still wags from the move before
@@ -31,7 +31,7 @@ _ABOVE_GROOVE = math.radians(2.0)
 # on top of the end groove.
 _SQUARE = math.radians(0.12)
 _GROOVE_TOP = 1.2 * MM  # about where a rolled plate's side meets the groove
-_PRESSED, _SINKING = 0.4 * MM, 2 * MM  # into the springs; and on, in a second
+_PRESSED, _SINKING = 0.25 * MM, 1.4 * MM  # into the springs; and on, in a second
 
 
 class Seating:
