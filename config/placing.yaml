@@ -30,15 +30,15 @@ placing:
     roll_deg: 0
     yaw_deg: 25
     hover_mm: 40
-    entry_back_mm: 105
+    entry_back_mm: 100
     entry_aside_mm: 8
     descent_mm_s: 15
-    down_force_n: 0.35
-    side_force_n: 0
-    push_force_n: 0.7         # along the plate's long axis
+    down_force_n: 0.25
+    side_force_n: 0.12
+    push_force_n: 0.9         # along the plate's long axis
     end_force_n: 0.5
     regression_mm: 25
-    turn_gain_per_s: 3
+    turn_gain_per_s: 4
     run_out_tilt_deg: 6
     use_touch: true           # false: take the plate to lie in the fingers as planned
     use_regression: true      # false: take the groove's direction from the camera
