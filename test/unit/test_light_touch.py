@@ -35,6 +35,29 @@ def test_a_misjudged_holder_is_found_and_left_where_it_was(overrides):
     assert max(result.holder_shift_mm, result.source_shift_mm) < 2
 
 
+@pytest.mark.parametrize(
+    ("seed", "cell"),
+    [
+        pytest.param(1439704286, "", id="a floor that rises to the right"),
+        pytest.param(1608732406, "", id="an end that is 9 mm nearer than it looks"),
+        pytest.param(
+            155396886,
+            "plate_mass_kg=0.146 plate_friction=0.32 table_friction=0.257 latency_ms=25",
+            id="a holder that slips at the first bump",
+        ),
+        pytest.param(
+            459254178,
+            "plate_mass_kg=0.155 plate_friction=0.464 latency_ms=4",
+            id="a heavy plate that rebounds from a rough floor",
+        ),
+    ],
+)
+def test_awkward_cells_take_one_try(seed, cell):
+    overrides = NOISE + [f"sim.{each}" for each in cell.split()]
+    result = run_trial(load(overrides=overrides), False, "", seed)
+    assert (result.seated, result.tries) == (True, 1), result
+
+
 def test_images_and_their_stand_in_give_the_same_transfer():
     images, poses = (run_trial(load(overrides=NOISE), each, "", seed=5) for each in (True, False))
     for result in (images, poses):

@@ -217,7 +217,9 @@ class LightTouch(Placing):
 
     def _on_groove(self) -> bool:
         _, left, up = self._probe.push
-        return bool(left > _SURE_N + _MOST_FRICTION * max(-up, 0))
+        # As a heavy plate rebounds from the descent, its drag outlasts its weight on the floor.
+        down = max(-up, self._settings.down_force_n / 2)
+        return bool(left > _SURE_N + _MOST_FRICTION * down)
 
     def _stopped_ahead(self, drag: float = math.inf) -> bool:
         """By more than friction: at most `drag`, the push that was just enough to slide."""
