@@ -93,7 +93,7 @@ class LightTouch(Placing):
                 raise placing.floor_not_found()
             yield probe.steer((x, y, None), self._attitude, (0, 0, -settings.descent_mm_s * MM))
         self._track.append(probe.reading.plate.apply(self._corner))
-        self._touched = probe.reading
+        self._first_touch = probe.reading
         self._learn(axes=(0, 0, 1))
 
     def _find_groove(self) -> Commands:
@@ -196,7 +196,8 @@ class LightTouch(Placing):
     def _note_floor(self) -> None:
         probe = self._probe
         steady = 0.5 < -probe.push[2] / self._settings.down_force_n < 2
-        if probe.fresh and probe.reading is not self._touched and steady and probe.push[0] < 0.2 and probe.push[1] < 0.3:
+        fresh = probe.fresh and probe.reading is not self._first_touch
+        if fresh and steady and probe.push[0] < 0.2 and probe.push[1] < 0.3:
             self._track.append(probe.reading.plate.apply(self._corner))
 
     def _fit_floor(self) -> Pose:
