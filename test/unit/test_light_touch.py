@@ -39,6 +39,7 @@ def test_a_misjudged_holder_is_found_and_left_where_it_was(overrides):
     ("seed", "cell"),
     [
         pytest.param(1439704286, "", id="a floor that rises to the right"),
+        pytest.param(965923988, "", id="a finger that reaches down to the source's groove"),
         pytest.param(1608732406, "", id="an end that is 9 mm nearer than it looks"),
         pytest.param(
             155396886,

@@ -13,6 +13,7 @@ _WIDTH_TOLERANCE = 4 * MM
 _NEAR_ENOUGH = 1.0 * MM  # of a finger to the plate, before the next try
 _EDGE_TOLERANCE = 2.5 * MM
 _STEP_DOWN = 3.5 * MM  # where the gels show no edge, they reach too little of the plate
+_STEP_UP = 4 * MM
 _TRIES = 3
 
 
@@ -42,10 +43,8 @@ class Hand:
 
     def take(self, holder: str, scene: Scene) -> Steps[None]:
         """Closes, and grips again higher or lower if the gels do not show the edge well."""
-        if self._settings.feels:
-            yield from self._centre(scene)
+        yield from self._first_grip(holder, scene)
         for left in reversed(range(_TRIES)):
-            yield from self.close(holder)
             try:
                 top = yield from self._robot.touch.feel_plate(patient=not left)
             except TransferError:
@@ -58,6 +57,24 @@ class Hand:
                     return
             yield from self._open_by(_NEAR_ENOUGH + self._labware.flange_width_mm * MM)
             yield from self._move(0.0, rise, scene)
+            yield from self.close(holder)
+
+    def _first_grip(self, holder: str, scene: Scene) -> Steps[None]:
+        if not self._settings.feels:
+            yield from self.close(holder)
+            return
+        yield from self._centre(scene)
+        try:
+            yield from self.close(holder)
+        except TransferError as miss:
+            state = yield from self._robot.gripper.state()
+            if miss.cause is not Cause.GRASP_MISSED or state.width < self._labware.grip_width:
+                raise
+            # A finger that reaches down to the holder catches on the outside of its groove.
+            yield from self.open()
+            yield from self._move(0.0, _STEP_UP, scene)
+            yield from self._centre(scene)
+            yield from self.close(holder)
 
     def _centre(self, scene: Scene) -> Steps[None]:
         """The first finger to touch shows where the plate is; the arm then goes there."""
