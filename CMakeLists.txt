@@ -10,6 +10,7 @@ catkin_python_setup()
 
 add_message_files(FILES
   ArmStatus.msg
+  CellStatus.msg
   FingerDisplacement.msg
   ForceCommand.msg
   ForceState.msg
@@ -20,12 +21,13 @@ add_message_files(FILES
   HolderPoses.msg
   MarkerSighting.msg
   MarkerSightings.msg
+  Plate.msg
   PlatePose.msg
   SlideGoal.msg
   SlideStatus.msg
   Tare.msg
 )
-add_service_files(FILES Step.srv)
+add_service_files(FILES Declare.srv Step.srv)
 add_action_files(FILES Transfer.action)
 generate_messages(DEPENDENCIES actionlib_msgs geometry_msgs std_msgs)
 

@@ -39,3 +39,6 @@ fingers:
   # image_turn_deg: the angle of the finger's down direction from the image's, clockwise.
   left: {mm_per_px: 0.0634, image_turn_deg: 0, base_marker_id: 40, tip_marker_id: 41}
   right: {mm_per_px: 0.0634, image_turn_deg: 0, base_marker_id: 42, tip_marker_id: 43}
+
+records:
+  folder: null        # for the records and the cell's state; null: $ROS_HOME/wellplate

@@ -10,5 +10,7 @@ holders:
     marker_yaw_deg: 0
     pocket_length_mm: 128.2             # between the grooves
     pocket_width_mm: 86.2
+    labware: null                       # the kind that it usually holds; null: default_labware
+    a1: null                            # back_left or front_right, if well A1 has to lie there
   B:
     marker_id: 1                        # the other fields default to A's values above

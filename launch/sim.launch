@@ -13,6 +13,7 @@
   <arg name="also_wait_for" default="" doc="internal: more nodes that run in lockstep"/>
 
   <param name="/use_sim_time" value="true"/>
+  <param name="wellplate/internal/simulation" value="$(anon cell)"/>
   <param name="wellplate/internal/lockstep"
          value="simulated_cell holder_detector plate_pose finger_tracker force_controller
                 groove_sliding pick_and_place $(arg also_wait_for)"/>

@@ -40,7 +40,7 @@ class Transfer:
         self.client = actionlib.SimpleActionClient("wellplate/transfer", TransferAction)
         self.client.wait_for_server()
         self.client.send_goal(
-            TransferGoal(source, target, labware),
+            TransferGoal(source=source, target=target, labware=labware),
             feedback_cb=lambda feedback: self.phases.append(feedback.phase),
         )
 

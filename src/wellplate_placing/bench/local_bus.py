@@ -33,6 +33,9 @@ class LocalBus:
     def every(self, period: float, callback: Callable[[], None]) -> None:
         self._timers.add(period, callback)
 
+    def diagnose(self, problem: Callable[[], str]) -> None:
+        """Nobody watches a benchmark."""
+
     def post(self, name: str, message: Any) -> None:
         self._pending[name].append(message)
 

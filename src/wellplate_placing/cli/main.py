@@ -3,32 +3,21 @@
 from __future__ import annotations
 
 import argparse
+import importlib
 import os
+import pkgutil
 import sys
-from typing import NoReturn, Sequence
+from typing import Any, NoReturn, Sequence
 
-from wellplate_placing import __version__
-from wellplate_placing.cli import (
-    bench_grip,
-    bench_markers,
-    bench_paper,
-    bench_placing,
-    bench_sweep,
-    bench_tactile,
-    calibrate_handeye,
-    calibrate_payload,
-    calibrate_pocket,
-    calibrate_tactile,
-    check,
-    doctor,
-    markers,
-    tactile,
-)
+from wellplate_placing import __version__, cli
 from wellplate_placing.model.errors import InputError, TransferError
 
-_COMMANDS = (check, doctor, markers, tactile)
-_BENCHMARKS = (bench_placing, bench_paper, bench_sweep, bench_grip, bench_markers, bench_tactile)
-_CALIBRATIONS = (calibrate_payload, calibrate_handeye, calibrate_pocket, calibrate_tactile)
+# A module here that has `register` is a command; GROUP_KIND.py is `wellplate GROUP KIND`.
+_GROUPS = {
+    "bench": "measure how well a part works",
+    "calibrate": "measure a part of the cell",
+    "make": "make a file to print",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,16 +29,15 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="wellplate", description="Tools for placing well plates by feel.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in _COMMANDS:
-        command.register(commands)
-    for name, summary, members in (
-        ("bench", "measure how well a part works", _BENCHMARKS),
-        ("calibrate", "measure a part of the cell", _CALIBRATIONS),
-    ):
-        group = commands.add_parser(name, help=summary)
-        kinds = group.add_subparsers(title="kinds", metavar="KIND", required=True)
-        for member in members:
-            member.register(kinds)
+    groups: dict[str, Any] = {}
+    for found in pkgutil.iter_modules(cli.__path__):
+        module = importlib.import_module(f"{cli.__name__}.{found.name}")
+        group = found.name.partition("_")[0]
+        if group in _GROUPS and group not in groups:
+            parent = commands.add_parser(group, help=_GROUPS[group])
+            groups[group] = parent.add_subparsers(title="kinds", metavar="KIND", required=True)
+        if hasattr(module, "register"):
+            module.register(groups.get(group, commands))
     return parser
 
 

@@ -42,6 +42,9 @@ class Bus(Protocol):
 
     def every(self, period: float, callback: Callable[[], None]) -> None: ...
 
+    def diagnose(self, problem: Callable[[], str]) -> None:
+        """`problem` says what is wrong with a stage, if anything. Any thread may call it."""
+
 
 class Latest(Generic[T]):
     """The newest message of a topic."""

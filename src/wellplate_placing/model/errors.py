@@ -32,6 +32,17 @@ class Cause(str, Enum):
     SLIDE_BLOCKED = "slide_blocked"
     END_NOT_FOUND = "end_not_found"
     NOT_SEATED = "not_seated"
+    SOURCE_EMPTY = "source_empty"
+    TARGET_OCCUPIED = "target_occupied"
+    WOULD_SPILL = "would_spill"
+    HOLDER_MOVED = "holder_moved"
+    COLLISION = "collision"
+    PLATE_SLIPPED = "plate_slipped"
+    PLATE_LOST = "plate_lost"
+    SENSOR_IMPLAUSIBLE = "sensor_implausible"
+    NODE_LOST = "node_lost"
+    CLOCK_JUMPED = "clock_jumped"
+    STORAGE_FAULT = "storage_fault"
     INTERNAL_ERROR = "internal_error"
 
 
@@ -41,6 +52,10 @@ class TransferError(Exception):
     def __init__(self, cause: Cause, message: str) -> None:
         super().__init__(message)
         self.cause = cause
+
+
+class Glitch(TransferError):
+    """The arm has to stop, but may go on by itself if the cause passes soon."""
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

@@ -5,6 +5,7 @@ and a holder's is the centre of its pocket's floor, so the two coincide when a p
 """
 
 import math
+from typing import Literal, Optional, Tuple
 
 import numpy as np
 
@@ -12,16 +13,42 @@ from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM, Section, Triple, pydantic, within
 
 
+# The two corners in which well A1 can lie, as seen from a holder's -y side.
+BACK_LEFT, FRONT_RIGHT = "back_left", "front_right"
+
+
+class Well(Section):
+    """The one that spills first, at its mouth."""
+
+    shape: Literal["circular", "rectangular"]
+    size_mm: Tuple[float, float]  # along and across the plate
+    depth_mm: float = within(0.5, 130)
+    volume_ul: float = within(1, 500_000)
+
+    @pydantic.validator("size_mm")
+    def _in_millimetres(cls, size: Tuple[float, float]) -> Tuple[float, float]:
+        if not 0.5 <= min(size) <= max(size) <= 200:
+            raise ValueError("each must lie between 0.5 and 200")
+        return size
+
+
 class Labware(Section):
     length_mm: float = within(60, 200)
     width_mm: float = within(40, 95)
-    height_mm: float = within(11, 60)
+    height_mm: float = within(11, 130)
     mass_kg: float = within(0.005, 0.5, default=0.06)
     flange_height_mm: float = within(1, 10, default=2.41)
     flange_width_mm: float = within(0, 5, default=1.27)
     corner_radius_mm: float = within(0.5, 10, default=3.18)
+    max_grip_force_n: float = within(2, 60, default=15.0)
+    well: Optional[Well] = None
+    fill_ul: float = within(0, 500_000, default=0.0)
 
     def _check(self) -> None:
+        if self.fill_ul and not self.well:
+            raise ValueError("fill_ul needs the shape of a well: add `well`")
+        if self.well and self.fill_ul > self.well.volume_ul:
+            raise ValueError("fill_ul is more than well.volume_ul")
         if self.length_mm < self.width_mm:
             raise ValueError("length_mm is less than width_mm; the length is the long side")
 
@@ -52,6 +79,8 @@ class Holder(Section):
     marker_yaw_deg: float = within(-360, 360, default=0.0)
     pocket_length_mm: float = within(60, 210, default=128.2)
     pocket_width_mm: float = within(40, 100, default=86.2)
+    labware: Optional[str] = None
+    a1: Optional[Literal["back_left", "front_right"]] = None
 
     @pydantic.validator("marker_position_mm")
     def _marker_outside_pocket(cls, position: Triple) -> Triple:

@@ -22,6 +22,12 @@ class Offset(Section):
     position_mm: Triple
     rpy_deg: Triple = (0.0, 0.0, 0.0)
 
+    @pydantic.validator("position_mm")
+    def _within_a_room(cls, position: Triple) -> Triple:
+        if np.linalg.norm(position) > 10_000:
+            raise ValueError("lies more than 10 m away; is it in millimetres?")
+        return position
+
     @property
     def pose(self) -> Pose:
         return Pose.from_rpy(np.array(self.position_mm) * MM, *map(math.radians, self.rpy_deg))
@@ -119,6 +125,16 @@ class Motion(Section):
     ramp_s: float = within(0.02, 1)
     lift_mm: float = within(20, 300)
     margin_mm: float = within(1, 50)
+
+    @property
+    def sideways_acceleration(self) -> float:
+        """The most that a well feels, in m/s^2: from the path, and from a turn at 60 mm."""
+        turn = math.radians(self.turn_speed_deg_s)
+        return self.acceleration_mm_s2 * MM + 60 * MM * math.hypot(2.5 * turn, turn**2)
+
+    def gentler(self, share: float) -> "Motion":
+        names = ("acceleration_mm_s2", "turn_speed_deg_s")
+        return self.copy(update={name: share * getattr(self, name) for name in names})
 
 
 class Force(Section):
@@ -219,6 +235,14 @@ class Placing(Section):
     published: Sliding
 
 
+class Records(Section):
+    folder: Optional[str]
+
+    @pydantic.validator("folder")
+    def _absolute(cls, folder: Optional[str]) -> Optional[str]:
+        return folder and str(Path(folder).expanduser().resolve())  # nodes run elsewhere
+
+
 class Settings(Section):
     method: Literal["default", "published", "simple"]
     default_labware: str
@@ -232,6 +256,7 @@ class Settings(Section):
     motion: Motion
     force: Force
     placing: Placing
+    records: Records
     holders: Dict[str, Holder]
     labware: Dict[str, Labware]
 
@@ -265,6 +290,15 @@ class Settings(Section):
         chosen = self.default_labware
         if chosen not in self.labware:
             raise ValueError(f"default_labware: no {chosen}; {suggest(chosen, self.labware)}")
+        for name, holder in self.holders.items():
+            if holder.labware and holder.labware not in self.labware:
+                hint = suggest(holder.labware, self.labware)
+                raise ValueError(f"holders.{name}.labware: no {holder.labware}; {hint}")
+        if self.force.max_force_n >= self.devices.arm.collision_force_n:
+            raise ValueError(
+                "force.max_force_n must be below devices.arm.collision_force_n, "
+                "or a contact ends in the arm's reflex"
+            )
         for method, sliding in self.placing:
             asked = sliding.force_n
             if asked >= self.force.max_force_n:

@@ -217,3 +217,29 @@ class SlideStatus:
     groove_sigma: float = float("inf")
     contact_point: np.ndarray = field(default_factory=_zeros)
     pocket: Pose = field(default_factory=Pose)
+
+
+@dataclass(frozen=True)
+class Plate:
+    holder: str = ""
+    labware: str = ""
+    name: str = ""
+    fill_ul: float = 0.0
+    a1: str = ""
+
+
+@dataclass(frozen=True)
+class CellStatus:
+    HOLDER = "holder"
+    GRIPPER = "gripper"
+    UNKNOWN = "unknown"
+
+    stamp: float
+    phase: str
+    plates: Sequence[Plate] = ()
+    empty: Sequence[str] = ()
+    plate_is: str = ""
+    plate_in: str = ""
+    source: str = ""
+    target: str = ""
+    id: str = ""

@@ -37,6 +37,7 @@ FINGERS = Topic("wellplate/fingers", signals.FingerDisplacement, urdf.GRIP)
 PLATE_POSE = Topic("wellplate/plate_pose", signals.PlatePose, urdf.GRIP)
 WRENCH = Topic("wellplate/wrench", signals.Wrench, urdf.FORCE_SENSOR)
 PHASE = Topic("wellplate/phase", signals.Text, latched=True)
+STATUS = Topic("wellplate/status", signals.CellStatus, latched=True)
 
 # Between our own nodes; these may change in any release.
 MEASURE = Topic("wellplate/internal/measure", signals.Request)
@@ -45,3 +46,7 @@ FORCE_COMMAND = Topic("wellplate/internal/force_command", signals.ForceCommand, 
 FORCE_STATE = Topic("wellplate/internal/force_state", signals.ForceState, urdf.BASE)
 SLIDE_GOAL = Topic("wellplate/internal/slide_goal", signals.SlideGoal, urdf.BASE)
 SLIDE_STATUS = Topic("wellplate/internal/slide_status", signals.SlideStatus, urdf.BASE)
+PULSE = Topic("wellplate/internal/pulse", signals.Text)  # each node's name, ten times a second
+ATTENTION = Topic("wellplate/internal/attention", signals.Request)  # of whoever moves the arm
+UNDER_WAY = Topic("wellplate/internal/under_way", Trajectory)
+TUNING = Topic("wellplate/internal/tuning", signals.Text, latched=True)  # `force`, as JSON

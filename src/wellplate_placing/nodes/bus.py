@@ -58,6 +58,7 @@ class RosBus:
         self._lock = threading.RLock()
         self._lock.acquire()  # no callback runs until the node is whole
         self._publishers: dict[str, RosPublisher] = {}
+        self.problems: list[Callable[[], str]] = []
 
     def now(self) -> float:
         return rospy.get_time()
@@ -104,6 +105,9 @@ class RosBus:
                 guarded(callback)
 
         rospy.Timer(rospy.Duration.from_sec(period), on_timer, reset=True)
+
+    def diagnose(self, problem: Callable[[], str]) -> None:
+        self.problems.append(problem)
 
     def start(self) -> None:
         self._lock.release()

@@ -29,7 +29,7 @@ class Demo:
         )
         source = source or names[0]
         target = target or next((name for name in names if name != source), source)
-        self._goal = TransferGoal(source, target, labware)
+        self._goal = TransferGoal(source=source, target=target, labware=labware)
         self._client = actionlib.SimpleActionClient(ACTION, TransferAction)
         self._sent, self._done = False, threading.Event()
         self._bus = make_bus()

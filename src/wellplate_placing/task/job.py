@@ -1,0 +1,157 @@
+"""What a goal asks for, checked before anything moves, and the settings that follow from it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Iterator
+
+import numpy as np
+
+from wellplate_placing.control.liquid import Liquid
+from wellplate_placing.control.wrench import GRAVITY
+from wellplate_placing.model.errors import Cause, TransferError, suggest
+from wellplate_placing.model.labware import Labware
+from wellplate_placing.model.schema import MM
+from wellplate_placing.model.settings import Feeling, Settings
+from wellplate_placing.model.signals import Phase, Plate
+
+_GRIP_PER_WEIGHT = 3.0  # of each finger: enough down to a friction of 0.17
+_LEAST_MARGIN = 0.3 * MM
+_OFF_LEVEL = math.radians(1.5)  # of the arm, the table, and the plate in the fingers
+# Tilt in degrees, and the share of the speeds. Less tilt would not clear the grooves.
+_GENTLER_PLACING = ((3.5, 0.6), (3.0, 0.4))
+_GENTLER_TRANSIT = (1.0, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1)  # shares of the acceleration
+
+
+@dataclass(frozen=True)
+class Goal:
+    """As in action/Transfer.action."""
+
+    source: str
+    target: str
+    labware: str = ""
+    plate: str = ""
+    fill_ul: float = 0.0
+    id: str = ""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    cause: Cause | None = None
+    message: str = ""
+    phase: Phase = Phase.IDLE  # in which it went wrong
+    tries: int = 0  # at the target
+    plate_in: str = ""  # the holder in which the plate was let go, if it was
+    spill_margin_mm: float = math.inf
+    record: str = ""
+
+    def and_then(self, more: str) -> Outcome:
+        return replace(self, message=f"{self.message}; {more}")
+
+
+@dataclass(frozen=True)
+class Job:
+    plate: Plate
+    labware: Labware
+    settings: Settings  # with the grip, tilt and speeds that this plate allows
+    spill_margin_mm: float
+
+
+def plan_job(goal: Goal, settings: Settings, known: Plate | None = None) -> Job:
+    """`known` is what the source, or else the gripper, is believed to hold. Moves nothing."""
+    holders = [name for name in (goal.source, goal.target) if name]
+    if not holders:
+        raise TransferError(Cause.BAD_GOAL, "the goal names neither a source nor a target")
+    for name in holders:
+        check_holder(name, settings)
+    plate = describe(Plate(goal.source, goal.labware, goal.plate, goal.fill_ul), settings, known)
+    labware = settings.labware[plate.labware]
+    for name in holders:
+        check_fit(plate.labware, name, settings)
+    demanded = goal.target and settings.holders[goal.target].a1
+    if demanded and not plate.a1:
+        raise TransferError(
+            Cause.BAD_GOAL,
+            f"holder {goal.target} wants well A1 at the {demanded}, but this plate's A1 is not "
+            f"known; say where it is with `wellplate declare {goal.source or 'HOLDER'} --a1`",
+        )
+    force = max(settings.gripper.force_n, _GRIP_PER_WEIGHT * labware.mass_kg * GRAVITY)
+    gripper = settings.gripper.copy(update={"force_n": min(force, labware.max_grip_force_n)})
+    settings, margin = settings.copy(update={"gripper": gripper}), math.inf
+    if labware.well and plate.fill_ul:
+        settings, margin = _spare_the_liquid(Liquid(labware.well, plate.fill_ul), plate, settings)
+    return Job(plate, labware, settings, margin / MM)
+
+
+def check_holder(name: str, settings: Settings) -> None:
+    if name not in settings.holders:
+        hint = suggest(name, settings.holders)
+        raise TransferError(Cause.BAD_GOAL, f"no holder {name!r}; {hint}")
+
+
+def check_fit(labware: str, holder: str, settings: Settings) -> None:
+    if not settings.holders[holder].fits(settings.labware[labware]):
+        raise TransferError(Cause.BAD_GOAL, f"{labware} is larger than the pocket of {holder}")
+
+
+def describe(said: Plate, settings: Settings, known: Plate | None = None) -> Plate:
+    """Fills in what was not said: from what is known, unless that is of another plate."""
+    if known is None or _differ(said.labware, known.labware) or _differ(said.name, known.name):
+        known = Plate()
+    holder = settings.holders.get(said.holder)
+    kind = said.labware or known.labware or (holder and holder.labware) or settings.default_labware
+    if kind not in settings.labware:
+        hint = suggest(kind, settings.labware)
+        raise TransferError(Cause.BAD_GOAL, f"no labware {kind!r}; {hint}")
+    labware = settings.labware[kind]
+    fill = said.fill_ul or (known.fill_ul if known.labware else labware.fill_ul)
+    if fill and not labware.well:
+        raise TransferError(Cause.BAD_GOAL, f"a fill volume needs labware.{kind}.well")
+    if labware.well and not 0 <= fill <= labware.well.volume_ul:
+        most = labware.well.volume_ul
+        raise TransferError(Cause.BAD_GOAL, f"a well of {kind} holds 0 to {most:g} ul, not {fill:g}")
+    a1 = said.a1 or known.a1 or (holder and holder.a1) or ""
+    return Plate(said.holder, kind, said.name or known.name, fill, a1)
+
+
+def _differ(one: str, other: str) -> bool:
+    return bool(one and other and one != other)
+
+
+def _spare_the_liquid(liquid: Liquid, plate: Plate, settings: Settings) -> tuple[Settings, float]:
+    for placed in _ways_to_place(settings):
+        tilt, speed = _tilt_and_speed(placed)
+        at_bump = liquid.margin_at_bump(tilt, speed)
+        for share in _GENTLER_TRANSIT:
+            motion = settings.motion.gentler(share)
+            margin = min(at_bump, liquid.margin_in_transit(tilt, motion.sideways_acceleration))
+            if margin >= _LEAST_MARGIN:
+                return placed.copy(update={"motion": motion}), margin
+    raise TransferError(
+        Cause.WOULD_SPILL,
+        f"{plate.fill_ul:g} ul leave {liquid.headroom / MM:.1f} mm of headroom in {plate.labware}, "
+        f"and the gentlest placing needs {(liquid.headroom - margin + _LEAST_MARGIN) / MM:.1f} mm; "
+        "fill it less",
+    )
+
+
+def _ways_to_place(settings: Settings) -> Iterator[Settings]:
+    yield settings
+    for most, share in _GENTLER_PLACING if settings.feels else ():
+        usual = settings.placing.default
+        tilts = {"tilt_deg": min(usual.tilt_deg, most), "roll_deg": min(usual.roll_deg, most)}
+        placing = settings.placing.copy(update={"default": usual.copy(update=tilts).paced(share)})
+        yield settings.copy(update={"placing": placing})
+
+
+def _tilt_and_speed(settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """The most of each, along and across the plate, while it is placed."""
+    if settings.method == "simple":
+        return np.full(2, _OFF_LEVEL), np.zeros(2)
+    entry = settings.entry()
+    if isinstance(entry, Feeling):
+        speed = np.array([entry.slide_mm_s, entry.search_mm_s])
+    else:
+        speed = np.full(2, settings.force.gain_mm_s_per_n * entry.force_n)
+    return np.radians([entry.tilt_deg, entry.roll_deg]) + _OFF_LEVEL, speed * MM
