@@ -12,7 +12,6 @@ import numpy as np
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM, Section, Triple, pydantic, within
 
-
 # The two corners in which well A1 can lie, as seen from a holder's -y side.
 BACK_LEFT, FRONT_RIGHT = "back_left", "front_right"
 

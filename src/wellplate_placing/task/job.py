@@ -110,7 +110,9 @@ def describe(said: Plate, settings: Settings, known: Plate | None = None) -> Pla
         raise TransferError(Cause.BAD_GOAL, f"a fill volume needs labware.{kind}.well")
     if labware.well and not 0 <= fill <= labware.well.volume_ul:
         most = labware.well.volume_ul
-        raise TransferError(Cause.BAD_GOAL, f"a well of {kind} holds 0 to {most:g} ul, not {fill:g}")
+        raise TransferError(
+            Cause.BAD_GOAL, f"a well of {kind} holds 0 to {most:g} ul, not {fill:g}"
+        )
     a1 = said.a1 or known.a1 or (holder and holder.a1) or ""
     return Plate(said.holder, kind, said.name or known.name, fill, a1)
 
