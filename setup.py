@@ -5,7 +5,9 @@ import sys
 from setuptools import find_packages, setup
 
 NAME = "wellplate_placing"
-packages, folders, data = find_packages("src"), {"": "src"}, {}
+packages, folders = find_packages("src"), {"": "src"}
+# Whatever lies beside the modules, or in a folder beside them, ships with them.
+data = {package: ["*.*", "[!_]*/*.*"] for package in packages if package != NAME}
 # catkin puts these under share/; a wheel has to carry them inside the package.
 if "bdist_wheel" in sys.argv:
     for folder in ("config", "config/tactile", "urdf"):
