@@ -2,10 +2,12 @@
 version: 1
 
 sim:
+  plates: null          # the holders that start with a plate, such as [A, B]; null: the first
+  places: {}            # such as B: [500, 150, 80, 30] for x_mm, y_mm, riser_mm, yaw_deg; else drawn
   holder_mass_kg: 0.25
   table_friction: 0.4
   plate_friction: 0.25
-  plate_mass_kg: 0.06
+  plate_mass_kg: null   # null: the labware's mass_kg, which is 0.06 for the default
   groove_height_mm: 1.4
   latency_ms: 15        # of the F/T sensor, the gels and the wrist camera
   pose_noise_mm: 0      # uniform +- on the target's x, y and z, on top of the camera's own error
@@ -16,6 +18,7 @@ sim:
   joint_offset_deg: 0.25    # of each joint's encoder: the hand is about 2.5 mm from its reported pose
   table_tilt_deg: 1
   plate_tolerance_mm: 0.5   # on length and width; only plates with 0.1 mm of clearance are drawn
+  riser_mm: 0               # the height of the fixed block under each holder
   gel_tolerance: 0.2        # the share by which the gels' stiffness differs from nominal
   force_drift_n: 0.09       # RMS
   force_vibration_n: 0.3    # with the arm at full speed; a tenth of it at rest

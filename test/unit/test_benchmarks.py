@@ -12,7 +12,7 @@ from wellplate_placing.model.loading import load
 
 def result(seed, seated, reported, tries):
     error = "" if seated else "left_on_groove"
-    return TrialResult(seed, seated, reported, False, error, "", seed, 0, 1, 5, 15, tries, 0, 1)
+    return TrialResult(seed, seated, reported, False, error, "", seed, 0, 1, 5, 15, tries, 0, 1, 2)
 
 
 def test_the_summary_tells_a_retry_and_a_false_success_from_a_clean_run():

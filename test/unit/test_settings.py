@@ -35,7 +35,7 @@ def test_the_simulators_defaults_are_the_fixed_ones(capsys):
         "holder_mass_kg": 0.25,
         "table_friction": 0.4,
         "plate_friction": 0.25,
-        "plate_mass_kg": 0.06,
+        "plate_mass_kg": None,  # the labware's, which is 0.06 for the default
         "groove_height_mm": 1.4,
         "latency_ms": 15,
         "pose_noise_mm": 0,

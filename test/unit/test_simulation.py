@@ -1,5 +1,6 @@
 """The simulated cell must be able to prove the robot wrong."""
 
+import itertools
 import math
 
 import mujoco
@@ -8,6 +9,7 @@ import pytest
 
 from wellplate_placing.bench.local_bus import LocalBus
 from wellplate_placing.model import topics
+from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.kinematics import READY, Arm
 from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose
@@ -15,7 +17,9 @@ from wellplate_placing.sim.cell import SimulatedCell
 from wellplate_placing.sim.force_sensor import ForceSensor
 from wellplate_placing.sim.panda import Panda
 from wellplate_placing.sim.scenario import draw_scenario
+from wellplate_placing.sim.senses import CAMERA
 from wellplate_placing.sim.world import World
+from wellplate_placing.task.planner import Planner
 
 
 def cell(*overrides):
@@ -157,3 +161,68 @@ def test_the_gels_and_the_fingers_are_seen_late_with_true_stamps():
     wait(bus, simulated, 0.3)
     assert ages
     assert ages == pytest.approx([0.06] * len(ages), abs=0.006)
+
+
+SIX = [f"holders.{name}.marker_id={number}" for number, name in enumerate("CDEF", 2)]
+
+
+def test_six_holders_stand_apart_within_reach_and_in_view():
+    configuration = load(overrides=[*SIX, "sim.riser_mm=80"])
+    planner = Planner(configuration.robot.motion)
+    for seed in range(8):
+        scenario = draw_scenario(configuration, seed)
+        world = World(scenario)
+        for name in scenario.holders:
+            pixel = CAMERA.project(scenario.camera.inverse().apply(world.marker(name).position))
+            assert (abs(pixel - (640, 360)) < (570, 290)).all()
+            assert planner.can_reach(Pose(world.holder(name).position))
+        for a, b in itertools.combinations(scenario.holders.values(), 2):
+            assert a.pose.distance_to(b.pose) > 0.2
+
+
+def test_each_plate_is_of_its_holders_kind_and_lies_as_the_holder_demands():
+    bus, simulated = cell(
+        "sim.plates=[A, B]",
+        "sim.places.B=[500, 150, 80, 30]",
+        "holders.B={labware: slas_96, a1: front_right}",
+        "labware.slas_96.mass_kg=0.2",
+    )
+    wait(bus, simulated, 0.2)
+    plates, world = simulated.referee.score()["plates"], simulated.world
+    assert [(each["labware"], each["seated_in"], each["a1"]) for each in plates.values()] == [
+        ("plate_96", "A", "back_left"),
+        ("slas_96", "B", "front_right"),
+    ]
+    assert world.holder("B").position == pytest.approx([0.5, 0.15, 0.13], abs=1e-4)
+    assert world.holder("B").yaw == pytest.approx(math.radians(30), abs=1e-3)
+    assert world.model.body("plate1").mass == 0.2
+
+
+@pytest.mark.parametrize(
+    ("setting", "complaint"),
+    [
+        ("sim.plates=[A, A]", "each once"),
+        ("sim.plates=[]", "one holder or more"),
+        ("sim.plates=[Z]", "sim.plates: no holder 'Z'"),
+        ("sim.places.Z=[500, 0, 0, 0]", "sim.places: no holder 'Z'"),
+        ("sim.places.B=[0.5, 0.1, 0, 0]", "200 to 2000 mm"),
+    ],
+)
+def test_an_impossible_layout_is_refused(setting, complaint):
+    with pytest.raises(InputError, match=complaint):
+        cell(setting)
+
+
+def test_the_force_on_a_plate_leaves_out_its_weight_and_counts_a_crush():
+    bus, simulated = cell("sim.plates=[A, B]")
+    wait(bus, simulated, 0.2)
+    simulated.referee.restart()
+    wait(bus, simulated, 0.05)
+    assert simulated.referee.plate_force_n < 0.05
+    world = simulated.world
+    upper = world.plate(1).shifted((0, 0, world.scenario.plates[1].labware.size[2]))
+    world.data.qpos[-14:-7] = [*upper.position, *np.roll(upper.quaternion_xyzw, 1)]
+    for newtons in np.linspace(0, 8, 40):
+        world.data.body("plate").xfrc_applied[2] = -newtons
+        wait(bus, simulated, 0.01)
+    assert simulated.referee.plate_force_n == pytest.approx(8 + 0.06 * 9.81, abs=0.2)

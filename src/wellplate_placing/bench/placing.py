@@ -17,7 +17,7 @@ from wellplate_placing.model.loading import Configuration
 T = TypeVar("T")
 MEASURES = (
     *("holder_shift_mm", "holder_turn_deg", "peak_force_n", "contact_time_s", "cycle_time_s"),
-    *("source_shift_mm", "gel_load_n"),
+    *("source_shift_mm", "gel_load_n", "plate_force_n"),
 )
 
 

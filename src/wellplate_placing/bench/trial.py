@@ -38,6 +38,7 @@ class TrialResult:
     tries: int
     source_shift_mm: float
     gel_load_n: float
+    plate_force_n: float
 
 
 class Rig:
@@ -124,4 +125,5 @@ def run_trial(
         outcome.tries,
         referee.moved(source)[0],
         referee.gel_load_n,
+        referee.plate_force_n,
     )

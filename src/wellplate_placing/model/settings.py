@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Dict, Literal, Optional, Tuple
+from typing import Dict, List, Literal, Optional, Tuple
 
 import numpy as np
 
@@ -320,7 +320,7 @@ class SimSettings(Section):
     holder_mass_kg: float = within(0.02, 20)
     table_friction: float = within(0.01, 2)
     plate_friction: float = within(0.01, 2)
-    plate_mass_kg: float = within(0.005, 0.5)
+    plate_mass_kg: Optional[float] = within(0.005, 0.5)
     groove_height_mm: float = within(0.2, 2.4)
     latency_ms: float = within(0, 200)
     pose_noise_mm: float = within(0, 30)
@@ -335,6 +335,25 @@ class SimSettings(Section):
     force_vibration_n: float = within(0, 2)
     pocket_error_mm: Tuple[float, float]
     rigid_fingers: bool
+    plates: Optional[List[str]]
+    places: Dict[str, Tuple[float, float, float, float]]
+    riser_mm: float = within(0, 300)
+
+    @pydantic.validator("plates")
+    def _one_in_each(cls, plates: Optional[List[str]]) -> Optional[List[str]]:
+        if plates is not None and not 0 < len(plates) == len(set(plates)):
+            raise ValueError("expected one holder or more, each once, such as [A, B]")
+        return plates
+
+    @pydantic.validator("places")
+    def _on_the_table(cls, places: Dict[str, Tuple[float, ...]]) -> Dict[str, Tuple[float, ...]]:
+        for name, (x, y, riser, yaw) in places.items():
+            if not (200 <= math.hypot(x, y) <= 2000 and 0 <= riser <= 500 and abs(yaw) <= 360):
+                raise ValueError(
+                    f"{name}: expected [x_mm, y_mm, riser_mm, yaw_deg], 200 to 2000 mm from the "
+                    "robot's base and with a riser of 0 to 500 mm"
+                )
+        return places
 
     @pydantic.validator("pocket_error_mm")
     def _leaves_a_pocket(cls, error: Tuple[float, float]) -> Tuple[float, float]:

@@ -14,7 +14,7 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
 from wellplate_placing.model import topics
-from wellplate_placing.model.bus import Latest
+from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.nodes.conductor import Conductor
 from wellplate_placing.nodes.conversions import ros_time
@@ -23,9 +23,12 @@ from wellplate_placing.nodes.startup import configuration
 from wellplate_placing.nodes.trajectory_action import serve_trajectory_action
 from wellplate_placing.sim.animation import Film
 from wellplate_placing.sim.cell import TICK_S, Devices, Drivers, SimulatedCell
+from wellplate_placing.sim.gripper import STARTING
 from wellplate_placing.sim.panda import Panda
 from wellplate_placing.sim.scenario import draw_scenario
 from wellplate_placing.sim.world import World
+
+_REPORTED_S = 0.1
 
 
 class SimulatedCellNode:
@@ -38,19 +41,20 @@ class SimulatedCellNode:
         if sensors not in ("images", "poses"):
             raise InputError(f"sensors: {sensors!r} is neither images nor poses")
         scenario = draw_scenario(configuration(), seed, labware, source)
-        self._bus = LockstepBus()
+        self._bus, self._physics = LockstepBus(), threading.Lock()
         self.cell = SimulatedCell(self._bus, scenario, sensors == "images", self.devices)
         self._film = Film(self.cell.world)
         self._phase = Latest(self._bus, topics.PHASE)
-        self._physics = threading.Lock()
         self._clock = rospy.Publisher("/clock", Clock, queue_size=1, tcp_nodelay=True, latch=True)
         rospy.Service("~score", Trigger, self._score)
         rospy.Service("~save_animation", Trigger, self._save_animation)
 
-    def devices(self, world: World, panda: Panda) -> Devices:
-        drivers = Drivers(self._bus, world, panda)
+    def devices(self, bus: Bus, world: World, panda: Panda) -> Devices:
+        self._own_drivers = Drivers(bus, world, panda)
         serve_trajectory_action(self._bus)
-        return drivers
+        rospy.Service("arm/recover", Trigger, self._recover_arm)
+        rospy.Service("gripper/recover", Trigger, self._recover_gripper)
+        return self._own_drivers
 
     def wait_for_drivers(self, now: float) -> None:
         """Ours are part of this node."""
@@ -75,23 +79,33 @@ class SimulatedCellNode:
             due = max(due + TICK_S, time.monotonic() - 0.1)
             time.sleep(max(due - time.monotonic(), 0))
 
+    def _recover_arm(self, _: TriggerRequest) -> TriggerResponse:
+        arm = self._own_drivers.arm
+        with self._physics:
+            arm.recover()
+            fault = arm.fault
+        self._wait_until_reported()
+        return TriggerResponse(not fault, fault or "the arm is ready")
+
+    def _recover_gripper(self, _: TriggerRequest) -> TriggerResponse:
+        gripper = self._own_drivers.gripper
+        with self._physics:
+            refusal = gripper.recover()
+        while gripper.fault == STARTING and not rospy.is_shutdown():
+            time.sleep(TICK_S)
+        self._wait_until_reported()
+        fault = refusal or gripper.fault
+        return TriggerResponse(not fault, fault or "the gripper is ready")
+
+    def _wait_until_reported(self) -> None:
+        """Or a goal sent on our answer could still meet the old status."""
+        until = self.cell.time + _REPORTED_S
+        while self.cell.time < until and not rospy.is_shutdown():
+            time.sleep(TICK_S)
+
     def _score(self, _: TriggerRequest) -> TriggerResponse:
         with self._physics:
-            referee, holders = self.cell.referee, {}
-            for name, record in referee.records.items():
-                shift, turn = referee.moved(name)
-                holders[name] = {
-                    "shift_mm": shift,
-                    "turn_deg": turn,
-                    "peak_force_n": record.peak_force_n,
-                }
-            score = {
-                "seated_in": referee.seated_in(),
-                "held": referee.held,
-                "dropped": referee.dropped,
-                "reflex": self.cell.panda.reflex,
-                "holders": holders,
-            }
+            score = {**self.cell.referee.score(), "reflex": self.cell.panda.reflex}
         return TriggerResponse(score["seated_in"] is not None, json.dumps(score))
 
     def _save_animation(self, _: TriggerRequest) -> TriggerResponse:

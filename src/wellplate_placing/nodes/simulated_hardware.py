@@ -11,7 +11,7 @@ import rospy
 from std_srvs.srv import Trigger, TriggerRequest, TriggerResponse
 
 from wellplate_placing.model import topics
-from wellplate_placing.model.bus import Latest, Topic
+from wellplate_placing.model.bus import Bus, Latest, Topic
 from wellplate_placing.model.signals import Twist
 from wellplate_placing.nodes.bus import RosBus
 from wellplate_placing.nodes.simulated_cell import SimulatedCellNode, run
@@ -39,7 +39,7 @@ class SimulatedHardwareNode(SimulatedCellNode):
         rospy.Service("~robot_settings", Trigger, self._robot_settings)
         rospy.Service("~trip_reflex", Trigger, self._trip_reflex)
 
-    def devices(self, world: World, panda: Panda) -> Devices:
+    def devices(self, bus: Bus, world: World, panda: Panda) -> Devices:
         folder = Path(rospy.get_param("~ports"))
         self._hardware = Hardware(world, panda, rospy.get_param("~address"), folder)
         rospy.on_shutdown(self._hardware.close)

@@ -93,9 +93,14 @@ class _Studio:
         model.stat.extent = 1.0
         self._context = mujoco.MjrContext(model, mujoco.mjtFontScale.mjFONTSCALE_50)
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
-        self._scene = mujoco.MjvScene(model, 1000)
+        self._scene = mujoco.MjvScene(model, 1000 + 150 * len(world.scenario.holders))
         self._gels = {side: gel.GelRenderer(seed) for seed, side in enumerate(urdf.SIDES)}
         self._pose(last_qpos)
+        ways = [
+            world.plate(index).distance_to(each.pose)
+            for index, each in enumerate(world.scenario.plates)
+        ]
+        self._moved = int(np.argmax(ways))
         # From the right of the plate, where the wrist camera is not in the way.
         self._azimuth = math.degrees(world.pose(urdf.GRIP).yaw) + 125
 
@@ -105,7 +110,7 @@ class _Studio:
 
     def shoot(self, frame: _Frame, start: float) -> np.ndarray:
         self._pose(frame.qpos)
-        plate = self._world.pose("plate")
+        plate = self._world.plate(self._moved)
         gels = [
             cv2.resize(
                 renderer.render(press(self._world, side), 0),
@@ -154,10 +159,11 @@ class _Studio:
     def _decorate(self) -> None:
         """Wells and printed markers, which the physics need not carry."""
         world = self._world
-        plate, (length, width, height) = world.pose("plate"), world.scenario.labware.size
-        for column, row in itertools.product(np.arange(12) - 5.5, np.arange(8) - 3.5):
-            well = plate @ Pose.from_rpy((column * length / 14.2, row * width / 9.5, height))
-            self._add(mujoco.mjtGeom.mjGEOM_CYLINDER, well, (0.003, 1e-4, 0), _WELL_COLOUR)
+        for index, placed in enumerate(world.scenario.plates):
+            plate, (length, width, height) = world.plate(index), placed.labware.size
+            for column, row in itertools.product(np.arange(12) - 5.5, np.arange(8) - 3.5):
+                well = plate @ Pose.from_rpy((column * length / 14.2, row * width / 9.5, height))
+                self._add(mujoco.mjtGeom.mjGEOM_CYLINDER, well, (0.003, 1e-4, 0), _WELL_COLOUR)
         dictionary = world.scenario.configuration.robot.camera.dictionary
         for marker in holder_markers(world) + finger_markers(world):
             bits = marker_bits(dictionary, marker.id)

@@ -17,6 +17,7 @@ from wellplate_placing.sim.world import World
 
 _AT_REST_RAD_S = 1e-5
 _STATUS_PERIOD_S = 0.04
+_USER_STOP = "user_stop"
 
 
 class ArmDriver:
@@ -25,6 +26,7 @@ class ArmDriver:
         self._controller = self._wanted = ArmStatus.TRAJECTORY
         self._trajectory: Trajectory | None = None
         self._limiter = TwistLimiter()
+        self.user_stop = False  # whether the button is down
         self._joints = bus.publisher(topics.JOINTS)
         self._statuses = bus.publisher(topics.ARM_STATUS)
         bus.subscribe(topics.ARM_CONTROLLER, self._on_controller)
@@ -35,6 +37,11 @@ class ArmDriver:
     def commands(self, now: float, steps: int) -> np.ndarray:
         """Joint positions for the next steps."""
         panda = self._panda
+        if self.user_stop:
+            panda.reflex = panda.reflex or _USER_STOP
+        if panda.reflex:
+            self._controller = self._wanted = ""
+            self._trajectory = None
         if self._wanted != self._controller and np.abs(panda.velocity).max() < _AT_REST_RAD_S:
             self._controller, self._trajectory = self._wanted, None
             self._limiter.reset()
@@ -49,8 +56,22 @@ class ArmDriver:
         world = self._world
         self._joints.publish(Joints(now, world.joints.copy(), world.joint_speeds.copy()))
 
+    @property
+    def fault(self) -> str:
+        reflex = self._panda.reflex
+        if reflex == _USER_STOP or self.user_stop:
+            return "the user stop is pressed; release it, then call arm/recover"
+        return reflex and f"{reflex}; clear its way, then call arm/recover"
+
+    def recover(self) -> None:
+        """As on the real arm, no controller runs afterwards until one is asked for."""
+        if self._panda.reflex and not self.user_stop:
+            self._controller = self._wanted = ""
+            self._trajectory = None
+            self._panda.recover()
+
     def _report(self) -> None:
-        self._statuses.publish(ArmStatus(self._bus.now(), self._controller, self._panda.reflex))
+        self._statuses.publish(ArmStatus(self._bus.now(), self._controller, self.fault))
 
     def _on_controller(self, name: Text) -> None:
         if name.data in (ArmStatus.TRAJECTORY, ArmStatus.TWIST):

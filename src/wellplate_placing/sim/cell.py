@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from typing import Callable, Protocol
 
 import numpy as np
@@ -40,16 +39,16 @@ class Drivers:
     """Publishes what the real drivers would."""
 
     def __init__(self, bus: Bus, world: World, panda: Panda) -> None:
-        self._arm = ArmDriver(bus, world, panda)
-        self._gripper = GripperDriver(bus, world)
+        self.arm = ArmDriver(bus, world, panda)
+        self.gripper = GripperDriver(bus, world)
         self._wrenches = bus.publisher(topics.RAW_WRENCH)
 
     def commands(self, now: float, steps: int) -> np.ndarray:
-        self._gripper.drive()
-        return self._arm.commands(now, steps)
+        self.gripper.drive()
+        return self.arm.commands(now, steps)
 
     def report(self, now: float, wrench: Wrench | None, contact_force: np.ndarray) -> None:
-        self._arm.publish(now)
+        self.arm.publish(now)
         if wrench:
             self._wrenches.publish(wrench)
 
@@ -62,13 +61,13 @@ class SimulatedCell:
         bus: Bus,
         scenario: Scenario,
         images: bool = True,
-        devices: Callable[[World, Panda], Devices] | None = None,
+        devices: Callable[[Bus, World, Panda], Devices] = Drivers,
     ) -> None:
         self.world = World(scenario)
         self.referee = Referee(self.world)
         self.panda = Panda(self.world.joints)
         self._ticks = 0
-        self._devices = (devices or functools.partial(Drivers, bus))(self.world, self.panda)
+        self.devices = devices(bus, self.world, self.panda)
         self._force_sensor = (
             ForceSensor(scenario) if scenario.configuration.sim.force_sensor else None
         )
@@ -84,17 +83,17 @@ class SimulatedCell:
 
     def advance(self) -> None:
         world = self.world
-        commands = self._devices.commands(self.time, _STEPS_PER_TICK)
-        readings = world.advance(*self.panda.follow(commands))
+        commands = self.devices.commands(self.time, _STEPS_PER_TICK)
+        loads = world.advance(*self.panda.follow(commands))
         self._ticks += 1
-        support, decks = readings[:, :6], readings[:, 6:]
+        support = loads.support
         carried = (
             world.pose(urdf.FORCE_SENSOR).rotation @ np.add.reduce(support[:, :3]) / len(support)
         )
         contact_force = -carried - self._tool_weight
         self.panda.feel(world.joint_loads, contact_force)
-        self.referee.watch(self.time, decks)
+        self.referee.watch(self.time, loads)
         sensor, speed = self._force_sensor, norm(world.joint_speeds)
         wrench = sensor.read(self.time, support, speed) if sensor else None
         self._cameras.deliver(self.time)
-        self._devices.report(self.time, wrench, contact_force)
+        self.devices.report(self.time, wrench, contact_force)

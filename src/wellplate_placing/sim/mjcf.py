@@ -12,7 +12,7 @@ from wellplate_placing.model import urdf
 from wellplate_placing.model.kinematics import JOINTS
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
-from wellplate_placing.sim.scenario import DECK_HEIGHT, PlacedHolder, Scenario
+from wellplate_placing.sim.scenario import DECK_HEIGHT, PlacedHolder, PlacedPlate, Scenario
 
 STEP_S = 0.001
 JOINT_STIFFNESS = np.array([3000, 3000, 3000, 2500, 2500, 2000, 2000])  # the Panda's defaults
@@ -22,7 +22,7 @@ SPRINGS_N_M = {"slide": 67.0, "lift": 74.0}
 
 _GROOVE_WIDTH = 2 * MM
 _CORNER_GAP, _END_GAP = 8 * MM, 20 * MM
-_BORDER, _SLAB = 10 * MM, 4 * MM
+_BORDER, _SLAB, _RISER_BORDER = 10 * MM, 4 * MM, 15 * MM
 # The gel's own give: joint, kind, axis, stiffness, damping and armature, in SI units.
 _GEL_JOINTS = (
     ("press", "slide", (0, 1, 0), 16_000, 30, 0.02),
@@ -40,7 +40,7 @@ _PATCH_CENTRE = (0, 0, -6.5 * MM)
 _ROBOT = {"contype": 1, "conaffinity": 0}
 _SHOWN_ONLY = {"contype": 0, "conaffinity": 0}
 _HOLDER_COLOUR, _GROOVE_COLOUR = (0.27, 0.3, 0.36, 1), (0.93, 0.55, 0.15, 1)
-_PLATE_COLOUR = (0.72, 0.86, 0.95, 1)
+_PLATE_COLOUR, _RISER_COLOUR = (0.72, 0.86, 0.95, 1), (0.55, 0.55, 0.57, 1)
 TABLE_COLOUR = (0.74, 0.71, 0.66, 1)
 
 
@@ -67,8 +67,14 @@ def build(scenario: Scenario) -> str:
     for index, holder in enumerate(scenario.holders.values()):
         _add_holder(world, index, holder, scenario)
         _add(sensors, "force", name=f"deck{index}", site=f"deck{index}")
-    _add_plate(world, scenario)
+    for index, plate in enumerate(scenario.plates):
+        _add_plate(world, plate_body(index), plate, scenario)
+        _add(sensors, "touch", site=plate_body(index))
     return tostring(root, encoding="unicode")
+
+
+def plate_body(index: int) -> str:
+    return f"plate{index or ''}"
 
 
 def _add(parent: Element, tag: str, pose: Pose | None = None, /, **attributes: Any) -> Element:
@@ -99,6 +105,12 @@ def _add_surroundings(world: Element, scenario: Scenario) -> None:
         friction=friction,
         priority=1,
     )
+    for holder in scenario.holders.values():
+        if holder.riser:
+            half = np.append(holder.spec.pocket / 2 + _BORDER + _RISER_BORDER, holder.riser / 2)
+            pose = holder.pose @ Pose.from_rpy((0, 0, -DECK_HEIGHT - holder.riser / 2))
+            top = {"friction": friction, "priority": 1, "rgba": _RISER_COLOUR}
+            _add(world, "geom", pose, name=f"riser{len(world)}", type="box", size=half, **top)
     for obstacle in cell.obstacles.values():
         _add(world, "geom", obstacle.pose, type="box", size=np.array(obstacle.size_mm) * MM / 2)
 
@@ -193,14 +205,15 @@ def _add_holder(world: Element, index: int, holder: PlacedHolder, scenario: Scen
             _box(deck, end, (_GROOVE_WIDTH, end_length, 2 * height), rgba=_GROOVE_COLOUR)
 
 
-def _add_plate(world: Element, scenario: Scenario) -> None:
-    plate, sim = scenario.labware, scenario.configuration.sim
+def _add_plate(world: Element, name: str, placed: PlacedPlate, scenario: Scenario) -> None:
+    plate, sim = placed.labware, scenario.configuration.sim
     length, width, height = plate.size
     flange, ledge = plate.flange_height_mm * MM, plate.flange_width_mm * MM
     radius = plate.corner_radius_mm * MM
-    body = _add(world, "body", scenario.plate, name="plate")
+    body = _add(world, "body", placed.pose, name=name)
     _add(body, "freejoint")
-    _inertia(body, sim.plate_mass_kg, (0, 0, height / 2), plate.size)
+    _inertia(body, plate.mass_kg, (0, 0, height / 2), plate.size)
+    _add(body, "site", name=name, size=2 * length, rgba=(0, 0, 0, 0))  # takes in every contact
     surface = {"rgba": _PLATE_COLOUR, "friction": sim.plate_friction, "priority": 2}
     surface["solimp"] = _SLIDING_IMPEDANCE
     _box(body, (0, 0, flange / 2), (length, width - 2 * radius, flange), **surface)

@@ -50,7 +50,10 @@ class Painter:
         self._corners = half[:, None] * _CORNERS
         self._colours = (model.geom_rgba[self._geoms, :3] * 235).tolist()
         owners = [model.body(body).name for body in model.geom_bodyid[self._geoms]]
-        self._of_holder = [name.startswith(("holder", "deck")) for name in owners]
+        self._of_holder = [
+            owner.startswith(("holder", "deck")) or model.geom(geom).name.startswith("riser")
+            for owner, geom in zip(owners, self._geoms)
+        ]
 
         shape = (intrinsics.height, intrinsics.width, 3)
         self._table = np.full(shape, np.array(TABLE_COLOUR[:3]) * 235, np.uint8)

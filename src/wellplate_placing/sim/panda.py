@@ -56,6 +56,10 @@ class Panda:
         elif (np.abs(joint_torques) > _MOST_TORQUE).any():
             self.reflex = "joint_reflex"
 
+    def recover(self) -> None:
+        self.reflex = ""
+        self.velocity, self.acceleration = np.zeros((2, 7))
+
     def _violation(
         self, positions: np.ndarray, velocities: np.ndarray, accelerations: np.ndarray
     ) -> str:

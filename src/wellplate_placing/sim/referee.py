@@ -5,14 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wellplate_placing.model import urdf
+from wellplate_placing.model.labware import BACK_LEFT, FRONT_RIGHT
 from wellplate_placing.model.pose import norm, wrap_angle
 from wellplate_placing.model.schema import MM
 from wellplate_placing.sim.mjcf import DECK_MASS_KG
-from wellplate_placing.sim.world import World
+from wellplate_placing.sim.world import Loads, World
 
 _SEATED_HEIGHT = 0.3 * MM
 _PENETRATION = 0.05 * MM  # that MuJoCo's soft contacts allow
@@ -29,11 +31,15 @@ class HolderRecord:
 
 
 class Referee:
+    """Plates go by their index in the scenario."""
+
     def __init__(self, world: World) -> None:
         self._world = world
-        self._deck_weight = -world.model.opt.gravity * DECK_MASS_KG
-        self._last_held_height = world.scenario.plate.position[2]
-        self.held = False
+        gravity, plates = world.model.opt.gravity, world.scenario.plates
+        self._deck_weight = -gravity * DECK_MASS_KG
+        self._weights = np.array([-gravity * each.labware.mass_kg for each in plates])
+        self._last_held_heights = [each.pose.position[2] for each in plates]
+        self.in_hand: int | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -43,44 +49,108 @@ class Referee:
         self._starts = {name: self._world.holder(name) for name in names}
         self.released_s: float | None = None
         self.gel_load_n = 0.0  # the most that a holder has pushed the held plate
+        self.plate_force_n = 0.0  # the most on any plate: see _watch_plates
 
-    def watch(self, now: float, deck_forces: np.ndarray) -> None:
-        """Takes a row for each step since the last call, with three columns for each holder."""
-        forces = deck_forces.reshape(len(deck_forces), -1, 3) - self._deck_weight
+    def watch(self, now: float, loads: Loads) -> None:
+        forces = loads.decks.reshape(len(loads.decks), -1, 3) - self._deck_weight
         peaks = np.sqrt(np.maximum.reduce(np.add.reduce(forces * forces, 2)))
         for record, peak in zip(self.records.values(), peaks.tolist()):
             record.peak_force_n = max(record.peak_force_n, peak)
             if record.first_touch_s is None and peak > _TOUCH_N:
                 record.first_touch_s = now
-        held = all(self._world.gel_depth(side) > _PINCH for side in urdf.SIDES)
-        if self.held and not held:
-            self.released_s, self._last_held_height = now, self._world.pose("plate").position[2]
-        self.held = held
-        if held:
+        world, before = self._world, self.in_hand
+        pinched = all(world.gel_depth(side) > _PINCH for side in urdf.SIDES)
+        if not pinched and before is not None:
+            self.released_s, self.in_hand = now, None
+            self.put_by_hand(before)
+        elif pinched and before is None:
+            self.in_hand = world.plate_at_hand()
+        if self.held:
             self.gel_load_n = max(self.gel_load_n, *peaks.tolist())
+        self._watch_plates(loads, self.in_hand if before is None else before)
+
+    def put_by_hand(self, plate: int) -> None:
+        """A fall is measured from where the plate is now."""
+        self._last_held_heights[plate] = self._world.plate(plate).position[2]
+
+    def _watch_plates(self, loads: Loads, held: int | None) -> None:
+        """The force from all but the gels that hold a plate, or the floor on which it rests."""
+        for index, weight in enumerate(self._weights):
+            if index == held:
+                force = loads.plates[:, index] + np.add.reduce(loads.gels, 1)
+            else:
+                force = loads.plates[:, index] - weight
+                # Forces that crush it cancel, but each adds to the pressure.
+                crush = (max(loads.pressures[:, index].tolist()) - weight[2]) / 2
+                self.plate_force_n = max(self.plate_force_n, crush)
+            peak = math.sqrt(max(np.add.reduce(force * force, 1).tolist()))
+            self.plate_force_n = max(self.plate_force_n, peak)
+
+    @property
+    def held(self) -> bool:
+        return self.in_hand is not None
 
     @property
     def dropped(self) -> bool:
-        """It lies well below where it left the fingers, or has fallen off its holder."""
-        fall = self._last_held_height - self._world.pose("plate").position[2]
-        return bool(not self.held and fall > _DROP_HEIGHT)
+        return any(map(self._fell, range(len(self._weights))))
 
-    def seated_in(self) -> str | None:
+    def _fell(self, plate: int) -> bool:
+        """It lies well below where it left the fingers, or has fallen off its holder."""
+        fall = self._last_held_heights[plate] - self._world.plate(plate).position[2]
+        return bool(plate != self.in_hand and fall > _DROP_HEIGHT)
+
+    def seated_in(self, plate: int = 0) -> str | None:
         """The holder in whose pocket all four corners of the released plate lie, on the floor."""
-        if self.held:
+        if plate == self.in_hand:
             return None
-        labware, plate = self._world.scenario.labware, self._world.pose("plate")
-        for name, holder in self._world.scenario.holders.items():
-            corners = (self._world.holder(name).inverse() @ plate).apply(
-                _SIGNS * labware.leading_corner
-            )
+        world = self._world
+        labware, pose = world.scenario.plates[plate].labware, world.plate(plate)
+        for name, holder in world.scenario.holders.items():
+            corners = (world.holder(name).inverse() @ pose).apply(_SIGNS * labware.leading_corner)
             room = holder.spec.pocket / 2 - labware.corner_radius_mm * MM + _PENETRATION
             if (np.abs(corners) <= (*room, _SEATED_HEIGHT)).all():
                 return name
         return None
+
+    def a1(self, plate: int = 0) -> str | None:
+        """The corner of its holder in which well A1 of a seated plate lies."""
+        holder = self.seated_in(plate)
+        if holder is None:
+            return None
+        turn = wrap_angle(self._world.plate(plate).yaw - self._world.holder(holder).yaw)
+        return BACK_LEFT if abs(turn) < math.pi / 2 else FRONT_RIGHT
 
     def moved(self, name: str) -> tuple[float, float]:
         """How far a holder has shifted, in millimetres, and turned, in degrees."""
         start, now = self._starts[name], self._world.holder(name)
         shift = norm((now.position - start.position)[:2])
         return shift / MM, abs(math.degrees(wrap_angle(now.yaw - start.yaw)))
+
+    def score(self) -> dict[str, Any]:
+        """`seated_in` is of the first plate. `plates` go by the holder in which each started."""
+        holders = {}
+        for name, record in self.records.items():
+            shift, turn = self.moved(name)
+            holders[name] = {
+                "shift_mm": shift,
+                "turn_deg": turn,
+                "peak_force_n": record.peak_force_n,
+            }
+        plates = {
+            plate.source: {
+                "labware": plate.kind,
+                "seated_in": self.seated_in(index),
+                "a1": self.a1(index),
+                "held": index == self.in_hand,
+                "dropped": self._fell(index),
+            }
+            for index, plate in enumerate(self._world.scenario.plates)
+        }
+        return {
+            "seated_in": self.seated_in(),
+            "held": self.held,
+            "dropped": self.dropped,
+            "plate_force_n": self.plate_force_n,
+            "holders": holders,
+            "plates": plates,
+        }

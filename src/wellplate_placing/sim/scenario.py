@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
-from typing import Mapping
+from typing import Mapping, Sequence
 
 import numpy as np
 
 from wellplate_placing.model.errors import InputError, suggest
-from wellplate_placing.model.labware import Holder, Labware
+from wellplate_placing.model.labware import FRONT_RIGHT, Holder, Labware
 from wellplate_placing.model.loading import Configuration
 from wellplate_placing.model.pose import Pose, norm, unit
 from wellplate_placing.model.schema import MM
@@ -17,6 +18,10 @@ from wellplate_placing.model.schema import MM
 DECK_HEIGHT = 50 * MM
 _AREA = np.array([[0.38, -0.28], [0.60, 0.28]])
 _APART = 0.26
+# More than three holders find room only in rows, with their long sides roughly in line.
+_MOST_SCATTERED = 3
+_ROWS = np.array(list(itertools.product((0.39, 0.6), (-0.3, 0.0, 0.3))))
+_APART_IN_ROWS, _ASKEW_IN_ROWS = 0.2, math.radians(12)
 _SLAS_FOOTPRINT_MM, _SLAS_TOLERANCE_MM = np.array([127.76, 85.48]), 0.5
 _LEAST_CLEARANCE_MM = 0.1
 
@@ -26,20 +31,34 @@ class PlacedHolder:
     spec: Holder  # with its true size
     pose: Pose
     holder_T_marker: Pose  # where its marker really is
+    riser: float = 0.0  # the height of the fixed block on which it stands
+
+
+@dataclass(frozen=True)
+class PlacedPlate:
+    """Well A1 lies at the -x, +y corner of its frame."""
+
+    kind: str
+    labware: Labware  # with its true size and mass
+    pose: Pose
+    source: str  # the holder in which it starts
 
 
 @dataclass(frozen=True)
 class Scenario:
     configuration: Configuration
     seed: int
-    labware: Labware  # with its true size
     holders: Mapping[str, PlacedHolder]
-    source: str
-    plate: Pose
+    plates: Sequence[PlacedPlate]
     camera: Pose  # where it really is
     table: Pose
     joint_offsets: np.ndarray  # each joint's true angle, less the one that it reports
     gel_stiffness: float  # over the nominal one
+
+    @property
+    def labware(self) -> Labware:
+        """Of the first plate."""
+        return self.plates[0].labware
 
     def random(self, stream: str) -> np.random.Generator:
         """Each sensor draws from its own stream, so that one's use does not change another's."""
@@ -49,45 +68,44 @@ class Scenario:
 def draw_scenario(
     configuration: Configuration, seed: int, labware: str = "", source: str = ""
 ) -> Scenario:
-    """The plate lies in `source`, by default the first holder; the others get the pose noise."""
+    """The first plate is of the kind `labware`, in `source`. Empty holders get the pose noise."""
     settings, sim = configuration.robot, configuration.sim
-    labware, source = labware or settings.default_labware, source or next(iter(settings.holders))
-    for kind, name, known in (
-        ("labware", labware, settings.labware),
-        ("holder", source, settings.holders),
-    ):
-        if name not in known:
-            raise InputError(f"no {kind} {name!r}; {suggest(name, known)}")
-    plate = settings.labware[labware]
-    if not settings.holders[source].fits(plate):
-        raise InputError(f"labware.{labware} is larger than the pocket of holders.{source}")
-
+    kinds = _kinds_of_plate(configuration, labware, source)
     random, flaws = np.random.default_rng(seed), np.random.default_rng([seed, *b"flaws"])
     middle = Pose.from_rpy((*_AREA.mean(axis=0), settings.cell.table_height_mm * MM))
     downhill, tilt = flaws.uniform(0, math.tau), flaws.uniform(0, sim.table_tilt_deg)
     table = Pose.from_rotation_vector(
         middle.position, math.radians(tilt) * np.array([math.cos(downhill), math.sin(downhill), 0])
     )
+    places, risers = _places(random, configuration), np.random.default_rng([seed, *b"risers"])
     holders = {}
-    for (name, spec), place in zip(
-        settings.holders.items(), _places(random, len(settings.holders))
-    ):
-        pose = table @ Pose.from_rpy(
-            (*(place - middle.position[:2]), DECK_HEIGHT), yaw=random.uniform(-math.pi, math.pi)
-        )
-        noise = random.uniform(-1, 1, 4) * (name != source)
+    for name, spec in settings.holders.items():
+        yaw, riser = random.uniform(-math.pi, math.pi), risers.uniform(0, sim.riser_mm) * MM
+        if name in sim.places:
+            riser, yaw = sim.places[name][2] * MM, math.radians(sim.places[name][3])
+        elif len(places) > _MOST_SCATTERED:
+            yaw = math.pi * (yaw > 0) + _ASKEW_IN_ROWS * math.cos(yaw)
+        place = (*(places[name] - middle.position[:2]), DECK_HEIGHT + riser)
+        noise = random.uniform(-1, 1, 4) * (name not in kinds)
         misplaced = Pose.from_rpy(
             noise[:3] * sim.pose_noise_mm * MM, yaw=math.radians(noise[3] * sim.pose_noise_deg)
         )
         crooked = Pose.from_rotation_vector((0, 0, 0), np.radians(_offset(random, 1, 2)))
-        length, width = spec.pocket / MM + np.array(sim.pocket_error_mm) * (name != source)
-        built = spec.copy(update={"pocket_length_mm": length, "pocket_width_mm": width})
-        holders[name] = PlacedHolder(built, pose, misplaced @ spec.holder_T_marker @ crooked)
+        length, width = spec.pocket / MM + np.array(sim.pocket_error_mm) * (name not in kinds)
+        holders[name] = PlacedHolder(
+            spec.copy(update={"pocket_length_mm": length, "pocket_width_mm": width}),
+            table @ Pose.from_rpy(place, yaw=yaw),
+            misplaced @ spec.holder_T_marker @ crooked,
+            riser,
+        )
 
-    pocket = np.min([each.pocket for each in settings.holders.values() if each.fits(plate)], axis=0)
-    plate = _moulded(flaws, plate, sim.plate_tolerance_mm, pocket)
-    play = (settings.holders[source].pocket - plate.size[:2]) / 2
-    seated = Pose.from_rpy((*random.uniform(-0.9, 0.9, 2) * play, 0))
+    plates = []
+    for name, kind in kinds.items():
+        plate, holder = _moulded(flaws, configuration, kind), holders[name]
+        play = (holder.spec.pocket - plate.size[:2]) / 2
+        turned = math.pi * (holder.spec.a1 == FRONT_RIGHT)
+        seated = Pose.from_rpy((*random.uniform(-0.9, 0.9, 2) * play, 0), yaw=turned)
+        plates.append(PlacedPlate(kind, plate, holder.pose @ seated, name))
     # The hand-eye error is given where it matters: in the middle of the work area.
     middle = middle.shifted((0, 0, DECK_HEIGHT))
     error = Pose.from_rotation_vector(
@@ -97,10 +115,8 @@ def draw_scenario(
     return Scenario(
         configuration,
         seed,
-        plate,
         holders,
-        source,
-        holders[source].pose @ seated,
+        plates,
         camera,
         table,
         np.radians(flaws.uniform(-1, 1, 7) * sim.joint_offset_deg),
@@ -108,26 +124,61 @@ def draw_scenario(
     )
 
 
-def _moulded(
-    random: np.random.Generator, plate: Labware, tolerance_mm: float, pocket: np.ndarray
-) -> Labware:
+def _kinds_of_plate(configuration: Configuration, labware: str, source: str) -> dict[str, str]:
+    """By the holder in which each starts."""
+    settings, sim = configuration.robot, configuration.sim
+    sources = [*filter(None, [source]), *(sim.plates or ())] or [next(iter(settings.holders))]
+    for field, names, known in (
+        ("no labware", filter(None, [labware]), settings.labware),
+        ("sim.plates: no holder", sim.plates or (), settings.holders),
+        ("sim.places: no holder", sim.places, settings.holders),
+        ("no holder", sources, settings.holders),
+    ):
+        for name in names:
+            if name not in known:
+                raise InputError(f"{field} {name!r}; {suggest(name, known)}")
+    usual = labware or settings.default_labware
+    kinds = {name: settings.holders[name].labware or usual for name in sources}
+    kinds[sources[0]] = labware or kinds[sources[0]]
+    for name, kind in kinds.items():
+        if not settings.holders[name].fits(settings.labware[kind]):
+            raise InputError(f"labware.{kind} is larger than the pocket of holders.{name}")
+    return kinds
+
+
+def _moulded(random: np.random.Generator, configuration: Configuration, kind: str) -> Labware:
     """One plate of its kind. A kind that conforms to ANSI/SLAS varies over the whole standard."""
+    settings, sim = configuration.robot, configuration.sim
+    plate, tolerance_mm = settings.labware[kind], sim.plate_tolerance_mm
+    pocket = np.min([each.pocket for each in settings.holders.values() if each.fits(plate)], axis=0)
     size = plate.size[:2] / MM
     if tolerance_mm and np.abs(size - _SLAS_FOOTPRINT_MM).max() <= _SLAS_TOLERANCE_MM:
         size = _SLAS_FOOTPRINT_MM
     fitting = np.maximum(pocket / MM - _LEAST_CLEARANCE_MM, plate.size[:2] / MM)
     largest = np.minimum(size + tolerance_mm, fitting)
     length, width = random.uniform(np.minimum(size - tolerance_mm, largest), largest)
-    return plate.copy(update={"length_mm": length, "width_mm": width})
+    mass = sim.plate_mass_kg or plate.mass_kg
+    return plate.copy(update={"length_mm": length, "width_mm": width, "mass_kg": mass})
 
 
 def _offset(random: np.random.Generator, shortest: float, longest: float) -> np.ndarray:
     return unit(random.normal(size=3)) * random.uniform(shortest, longest)
 
 
-def _places(random: np.random.Generator, count: int) -> np.ndarray:
-    for _ in range(20_000):
-        places = random.uniform(_AREA[0], _AREA[1], (count, 2))
-        if all(norm(a - b) > _APART for index, a in enumerate(places) for b in places[:index]):
-            return places
-    raise InputError(f"holders: the simulated table has no room for {count}; list up to three")
+def _places(random: np.random.Generator, configuration: Configuration) -> dict[str, np.ndarray]:
+    holders = configuration.robot.holders
+    given = {name: np.array(place[:2]) * MM for name, place in configuration.sim.places.items()}
+    names, taken = [name for name in holders if name not in given], list(given.values())
+    if len(holders) > _MOST_SCATTERED:
+        free = [at for at in _ROWS if all(norm(at - each) > _APART_IN_ROWS for each in taken)]
+        if len(free) >= len(names):
+            return {**given, **dict(zip(names, random.permutation(free)))}
+    else:
+        for _ in range(20_000):
+            drawn = list(random.uniform(_AREA[0], _AREA[1], (len(names), 2)))
+            if all(norm(a - b) > _APART for n, a in enumerate(drawn) for b in taken + drawn[:n]):
+                return {**given, **dict(zip(names, drawn))}
+    raise InputError(
+        f"holders: the simulated table has no room for {len(holders)}; "
+        f"list up to {len(_ROWS)}, or give each a place in sim.places"
+    )

@@ -49,10 +49,10 @@ WRIST_CAMERA = _pinhole(640, 480, 612.0)
 def press(world: World, side: str) -> gel.Press | None:
     """What the plate's wall does to one gel, in that sensor's image axes."""
     depth = world.gel_depth(side)
-    if depth < 0.02 * MM:
+    if depth < 0.02 * MM or (index := world.plate_at_hand()) is None:
         return None
-    plate, sign = world.scenario.labware, 1 if side == "left" else -1
-    tip_T_plate = world.pose(f"{side}_tip").inverse() @ world.pose("plate")
+    plate, sign = world.scenario.plates[index].labware, 1 if side == "left" else -1
+    tip_T_plate = world.pose(f"{side}_tip").inverse() @ world.plate(index)
     # The plate may have been taken from either end.
     near_side = sign * math.copysign(plate.grip_width / 2, tip_T_plate.rotation[1, 1])
     x, y, z = tip_T_plate.apply((0, near_side, plate.size[2]))

@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import mujoco
 import numpy as np
 
 from wellplate_placing.model import urdf
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.kinematics import READY, Arm
-from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.pose import Pose, norm
 from wellplate_placing.sim import mjcf
 from wellplate_placing.sim.scenario import Scenario
 
 _OPEN_WIDTH = 0.1
 _LEAD_S = mjcf.JOINT_DAMPING / mjcf.JOINT_STIFFNESS
+
+
+class Loads(NamedTuple):
+    """Each has a row for each step."""
+
+    support: np.ndarray  # the wrench with which the arm carries the tool
+    decks: np.ndarray  # the force that carries each holder's deck, in three columns
+    pressures: np.ndarray  # the sum of the normal forces on each plate
+    plates: np.ndarray  # the net force on each plate but gravity, in the base's axes
+    gels: np.ndarray  # the same on each gel
 
 
 class World:
@@ -30,6 +42,9 @@ class World:
         self._addresses = {joint.name: int(joint.qposadr[0]) for joint in joints}
         self._bodies = {self.model.body(index).name: index for index in range(self.model.nbody)}
         self._holders = {name: f"holder{index}" for index, name in enumerate(scenario.holders)}
+        self._plates = [mjcf.plate_body(index) for index in range(len(scenario.plates))]
+        loaded = [*(f"{side}_gel" for side in urdf.SIDES), *self._plates]
+        self._loaded = np.array([self._bodies[name] for name in loaded])
 
         park = Arm().inverse(scenario.configuration.robot.cell.park.pose, READY)
         if park is None:
@@ -39,22 +54,28 @@ class World:
             self.data.joint(f"{side}_finger_joint").qpos = _OPEN_WIDTH / 2
         mujoco.mj_forward(self.model, self.data)
 
-    def advance(self, positions: np.ndarray, speeds: np.ndarray) -> np.ndarray:
-        """One step for each row of joint commands. Returns a row of sensor readings for each.
-
-        A row has the wrench at the wrist, then the force that carries each holder's deck.
-        """
+    def advance(self, positions: np.ndarray, speeds: np.ndarray) -> Loads:
+        """One step for each row of joint commands."""
         data = self.data
         # The Panda's joint impedance controller compensates the arm's own dynamics.
         data.qfrc_applied[:7] = data.qfrc_bias[:7]
         controls = positions + speeds * _LEAD_S
         readings = np.empty((len(controls), self.model.nsensordata))
-        ctrl, sensordata = data.ctrl, data.sensordata
+        ctrl, sensordata, outside = data.ctrl, data.sensordata, data.cfrc_ext
+        wrenches = np.empty((len(controls), *outside.shape))
         for step, control in enumerate(controls):
             ctrl[:7] = control
             mujoco.mj_step(self.model, data)
             readings[step] = sensordata
-        return readings
+            wrenches[step] = outside
+        forces, plates = wrenches[:, self._loaded, 3:], -len(self._plates)
+        return Loads(
+            readings[:, :6],
+            readings[:, 6:plates],
+            readings[:, plates:],
+            forces[:, plates:],
+            forces[:, :plates],
+        )
 
     def drive_fingers(self, opening_speed: float, force: float) -> None:
         """`force` is the most with which each finger presses."""
@@ -77,6 +98,18 @@ class World:
     def pose(self, body: str) -> Pose:
         index = self._bodies[body]
         return Pose(self._xpos[index].copy(), self._xmat[index].reshape(3, 3).copy())
+
+    def plate(self, index: int) -> Pose:
+        return self.pose(self._plates[index])
+
+    def plate_at_hand(self) -> int | None:
+        """The one whose top lies between the fingers."""
+        grip = self._xpos[self._bodies[urdf.GRIP]]
+        for index, plate in enumerate(self.scenario.plates):
+            length, _, height = plate.labware.size
+            if norm(self.plate(index).apply((0, 0, height)) - grip) < length / 2:
+                return index
+        return None
 
     def holder(self, name: str) -> Pose:
         return self.pose(self._holders[name])
