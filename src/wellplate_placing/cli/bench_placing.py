@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 from wellplate_placing.cli.output import report
 from wellplate_placing.cli.trials import add_trial_flags, run_series
-from wellplate_placing.model.errors import InputError, suggest
-from wellplate_placing.model.loading import Configuration, load, read_layer
+from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.loading import Configuration, load, load_with_labware
 from wellplate_placing.model.settings import METHODS
 
 
@@ -78,16 +77,4 @@ def _span(text: str) -> tuple[str, tuple[float, float]]:
 
 def _configure(arguments: argparse.Namespace) -> tuple[Configuration, str]:
     overrides = arguments.set + ([f"method={arguments.method}"] if arguments.method else [])
-    configuration = load(arguments.settings, overrides)
-    labware = arguments.labware or configuration.robot.default_labware
-    if labware not in configuration.robot.labware:
-        path = Path(labware)
-        if not path.exists():
-            hint = suggest(labware, configuration.robot.labware)
-            raise InputError(f"--labware {labware}: no such labware or file; {hint}")
-        configuration = load([*arguments.settings, path], overrides)
-        names = list(read_layer(path).get("labware", ()))
-        if len(names) != 1:
-            raise InputError(f"{path}: labware: expected exactly one kind, not {len(names)}")
-        labware = names[0]
-    return configuration, labware
+    return load_with_labware(arguments.settings, overrides, arguments.labware)

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import copy
 import functools
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Sequence
 
-from wellplate_placing.model.errors import InputError
-from wellplate_placing.model.files import parse_yaml, read_yaml
+from wellplate_placing.model import opentrons
+from wellplate_placing.model.errors import InputError, suggest
+from wellplate_placing.model.files import composed, named_in
 from wellplate_placing.model.resources import resource
-from wellplate_placing.model.schema import pydantic
+from wellplate_placing.model.schema import FieldError, checked
 from wellplate_placing.model.settings import Settings, SimSettings
+from wellplate_placing.model.trees import parse_yaml, read_tree
 
 FORMAT_VERSION = 1
-_OUR_ERRORS = ("value_error", "value_error.input")  # their texts already name the value
 _SHIPPED = ("cell", "devices", "holders", "labware", "placing", "controllers", "sim")
 
 
@@ -41,24 +43,51 @@ def load(files: Sequence[Path] = (), overrides: Sequence[str] = ()) -> Configura
         _merge(tree, layer)
         sources.append((str(path), layer))
     for override in overrides:
-        layer = _parse_override(override)
+        layer = _parse_override(override, tree)
         _merge(tree, layer)
         sources.append((f"--set {override}", layer))
     try:
-        return from_dict(tree)
-    except _Fault as fault:
+        configuration = from_dict(tree)
+        for name in (name for _, layer in sources for name in layer.get("labware") or ()):
+            _check_grip(name, configuration.robot)
+    except FieldError as fault:
         raise InputError(f"{_blame(fault.field, sources)}: {fault}") from fault
+    return configuration
+
+
+def load_with_labware(
+    files: Sequence[Path], overrides: Sequence[str], labware: str
+) -> tuple[Configuration, str]:
+    """For `--labware NAME_OR_FILE`: settings that know it, and its name. "" is the default one."""
+    path = Path(labware)
+    layers = [_shipped(), *map(read_layer, files)]
+    kinds = [layer["labware"] for layer in layers if isinstance(layer.get("labware"), dict)]
+    if os.path.isfile(path) and not any(composed(labware) in each for each in kinds):
+        defined = read_layer(path).get("labware")
+        names = list(defined) if isinstance(defined, dict) else []
+        if len(names) != 1:
+            raise InputError(f"{path}: labware: expected exactly one kind, not {len(names)}")
+        return load([*files, path], overrides), names[0]
+    configuration = load(files, overrides)
+    name = composed(labware) or configuration.robot.default_labware
+    if name not in configuration.robot.labware:
+        hint = suggest(name, configuration.robot.labware)
+        raise InputError(f"--labware {labware}: no such labware or file; {hint}")
+    _check_grip(name, configuration.robot)
+    return configuration, name
 
 
 def from_dict(tree: dict[str, Any]) -> Configuration:
     robot = {key: value for key, value in tree.items() if key not in ("version", "sim")}
-    return Configuration(
-        _checked(Settings, robot, ()), _checked(SimSettings, tree["sim"], ("sim",))
-    )
+    return Configuration(checked(Settings, robot), checked(SimSettings, tree["sim"], ("sim",)))
 
 
 def read_layer(path: Path) -> dict[str, Any]:
-    layer = read_yaml(path)
+    """A settings file. An Opentrons definition is one that adds its plate, as the default."""
+    layer = read_tree(path)
+    if opentrons.is_definition(layer):
+        name, fields = opentrons.read_definition(layer, path)
+        return {"default_labware": name, "labware": {name: fields}}
     if not isinstance(layer, dict):
         raise InputError(f"{path}: expected settings as `key: value` lines, from `version: 1` on")
     if "version" not in layer:
@@ -66,31 +95,38 @@ def read_layer(path: Path) -> dict[str, Any]:
     version = layer.pop("version")
     if str(version).strip() not in (str(FORMAT_VERSION), str(float(FORMAT_VERSION))):
         raise InputError(f"{path}: version: this release reads {FORMAT_VERSION}, not {version}")
-    fingers = layer.get("fingers")
-    if isinstance(fingers, dict) and isinstance(fingers.get("network"), str):
-        fingers["network"] = str(path.parent / fingers["network"])
+    for section, key in (("fingers", "network"), ("records", "folder")):
+        given = layer.get(section)
+        if isinstance(given, dict) and isinstance(given.get(key), str) and given[key]:
+            given[key] = str(named_in(path, given[key]))
+    _read_labware_files(layer, path, str(path))
     return layer
 
 
-class _Fault(InputError):
-    def __init__(self, field: tuple[str, ...], cause: str) -> None:
-        super().__init__(f"{'.'.join(field)}: {cause}" if field else cause)
-        self.field = field
+def _read_labware_files(layer: dict[str, Any], beside: Path, source: str) -> None:
+    """`name: plate.json` or `name: {file: plate.json, mass_kg: 0.1}` becomes the file's fields."""
+    kinds = layer.get("labware")
+    for name, given in kinds.items() if isinstance(kinds, dict) else ():
+        own = {"file": given} if isinstance(given, str) else given
+        if not isinstance(own, dict) or "file" not in own:
+            continue
+        path = named_in(beside, str(own.pop("file")))
+        try:
+            definition = read_tree(path)
+            if not opentrons.is_definition(definition):
+                raise InputError(f"{path}: not an Opentrons labware definition")
+            _, fields = opentrons.read_definition(definition, path)
+        except InputError as error:
+            raise InputError(f"{source}: labware.{name}: {error}") from error
+        _merge(fields, own)
+        layer["labware"][name] = fields
 
 
-def _checked(section: Any, tree: Any, prefix: tuple[str, ...]) -> Any:
+def _check_grip(name: str, settings: Settings) -> None:
     try:
-        return section.parse_obj(tree)
-    except pydantic.ValidationError as errors:
-        error = errors.errors()[0]
-        field = tuple(str(part) for part in error["loc"] if part != "__root__")
-        given = tree
-        for part in field:
-            given = given.get(part) if isinstance(given, dict) else None
-        cause = error["msg"]
-        if isinstance(given, (str, int, float)) and error["type"] not in _OUR_ERRORS:
-            cause += f" (it is {given!r})"
-        raise _Fault(prefix + field, cause) from errors
+        settings.check_grip(name)
+    except ValueError as error:
+        raise FieldError(("labware", name), str(error)) from error
 
 
 def _blame(field: tuple[str, ...], sources: list[tuple[str, dict[str, Any]]]) -> str:
@@ -115,14 +151,26 @@ def _shipped() -> dict[str, Any]:
     return tree
 
 
-def _parse_override(override: str) -> dict[str, Any]:
-    key, equals, text = override.partition("=")
+def _parse_override(override: str, tree: dict[str, Any]) -> dict[str, Any]:
+    source = f"--set {override}"
+    key, equals, text = composed(override).partition("=")
     if not equals or not key.strip():
-        raise InputError(f"--set {override}: expected KEY=VALUE, such as sim.pose_noise_mm=3")
-    layer = parse_yaml(text, f"--set {override}")
-    for part in reversed(key.strip().split(".")):
+        raise InputError(f"{source}: expected KEY=VALUE, such as sim.pose_noise_mm=3")
+    layer = parse_yaml(text, source)
+    for part in reversed(_key_parts(key.strip(), tree)):
         layer = {part: layer}
+    _read_labware_files(layer, Path("here"), source)
     return layer
+
+
+def _key_parts(key: str, tree: dict[str, Any]) -> list[str]:
+    """Splits at the dots, but not within a name that is known, such as rack_1.5ml."""
+    section, _, rest = key.partition(".")
+    names = tree[section] if isinstance(tree.get(section), dict) else ()
+    for name in sorted(names, key=len, reverse=True):
+        if f"{rest}.".startswith(f"{name}."):
+            return [section, name, *rest[len(name) :].split(".")[1:]]
+    return key.split(".")
 
 
 def _merge(tree: dict[str, Any], layer: dict[str, Any]) -> None:

@@ -286,6 +286,21 @@ class Settings(Section):
         lowest = min(entry.hover_mm, self.motion.margin_mm + 4)
         return entry.copy(update={"hover_mm": lowest}) if remembered else entry
 
+    def check_grip(self, labware: str) -> None:
+        """Raises ValueError if the gripper cannot take this kind of plate."""
+        width, device = self.labware[labware].grip_width / MM, self.devices.gripper
+        opened = width + 2 * self.gripper.clearance_mm
+        if opened > device.open_width_mm:
+            raise ValueError(
+                f"too wide for the gripper: with gripper.clearance_mm it needs {opened:.1f} mm, "
+                f"and devices.gripper.open_width_mm is {device.open_width_mm:g}"
+            )
+        if width <= device.closed_width_mm:
+            raise ValueError(
+                f"too narrow for the gripper: its body is {width:.1f} mm wide, "
+                f"and devices.gripper.closed_width_mm is {device.closed_width_mm:g}"
+            )
+
     def _check(self) -> None:
         chosen = self.default_labware
         if chosen not in self.labware:
