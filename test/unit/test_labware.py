@@ -91,7 +91,9 @@ def test_schema_3_gives_its_size_by_two_corners(tmp_path):
 
 def test_of_unlike_wells_the_widest_mouth_and_the_least_volume_count(tmp_path):
     wide = {**WELL, "shape": "rectangular", "xDimension": 5, "yDimension": 30}
-    path = write(tmp_path / "mine.json", wells={"A1": {**wide, "totalLiquidVolume": 900}, "A2": WELL})
+    path = write(
+        tmp_path / "mine.json", wells={"A1": {**wide, "totalLiquidVolume": 900}, "A2": WELL}
+    )
     well = load([path]).robot.labware["mine_0.25ml"].well
     assert (well.shape, well.size_mm, well.volume_ul) == ("rectangular", (6, 30), 250)
 

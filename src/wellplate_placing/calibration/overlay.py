@@ -12,10 +12,10 @@ import yaml
 from wellplate_placing.calibration.saving import save_text
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.files import read_text
-from wellplate_placing.model.trees import parse_yaml
 from wellplate_placing.model.loading import FORMAT_VERSION, read_layer
 from wellplate_placing.model.pose import Pose, Vector, rotation_from_rpy
 from wellplate_placing.model.schema import MM
+from wellplate_placing.model.trees import parse_yaml
 
 
 def millimetres(position: Vector) -> list[float]:

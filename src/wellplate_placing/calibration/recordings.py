@@ -21,8 +21,8 @@ from wellplate_placing.calibration.samples import (
 from wellplate_placing.calibration.tables import read_bare_table
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.files import read_text
-from wellplate_placing.model.trees import parse_yaml
 from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.trees import parse_yaml
 
 _PAIRS, _ARM_STREAM, _CAMERA_STREAM = (
     "TransformPairsInput.yml",

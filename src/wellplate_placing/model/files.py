@@ -1,4 +1,4 @@
-"""Reads the files that people write, as their editors save them. docs/settings.md has the limits."""
+"""Reads the files that people write, as their editors save them."""
 
 from __future__ import annotations
 
