@@ -25,6 +25,7 @@ add_message_files(FILES
   PlatePose.msg
   SlideGoal.msg
   SlideStatus.msg
+  Snapshot.msg
   Tare.msg
 )
 add_service_files(FILES Declare.srv Step.srv)

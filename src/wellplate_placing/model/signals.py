@@ -153,6 +153,15 @@ class GelEdge:
     line: Sequence[float] = (0.0, 0.0, 0.0, 0.0)
 
 
+@dataclass(frozen=True)
+class Snapshot:
+    stamp: float
+    moment: str
+    side: str
+    jpeg: bytes
+    edge: Sequence[float] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class FingerDisplacement:
     stamp: float

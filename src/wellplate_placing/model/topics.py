@@ -46,6 +46,9 @@ FORCE_COMMAND = Topic("wellplate/internal/force_command", signals.ForceCommand, 
 FORCE_STATE = Topic("wellplate/internal/force_state", signals.ForceState, urdf.BASE)
 SLIDE_GOAL = Topic("wellplate/internal/slide_goal", signals.SlideGoal, urdf.BASE)
 SLIDE_STATUS = Topic("wellplate/internal/slide_status", signals.SlideStatus, urdf.BASE)
+SNAPSHOT = Topic("wellplate/internal/snapshot", signals.Snapshot)
+# A transfer's record as JSON, without the measurements, as it begins and as it ends.
+RECORD = Topic("wellplate/internal/record", signals.Text, latched=True)
 PULSE = Topic("wellplate/internal/pulse", signals.Text)  # each node's name, ten times a second
 ATTENTION = Topic("wellplate/internal/attention", signals.Request)  # of whoever moves the arm
 UNDER_WAY = Topic("wellplate/internal/under_way", Trajectory)

@@ -9,6 +9,7 @@ from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.pipeline.edges import EdgeFinder
 from wellplate_placing.pipeline.plate import PlateLocator
+from wellplate_placing.pipeline.snapshots import Snapshots
 
 
 def build(bus: Bus, settings: Settings) -> None:
@@ -16,3 +17,4 @@ def build(bus: Bus, settings: Settings) -> None:
     for side in urdf.SIDES:
         EdgeFinder(bus, settings, side)
     PlateLocator(bus, settings)
+    Snapshots(bus)

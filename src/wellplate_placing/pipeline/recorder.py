@@ -1,0 +1,115 @@
+"""The stage that leaves a record of each transfer."""
+
+from __future__ import annotations
+
+import logging
+from datetime import datetime
+from pathlib import Path
+
+from wellplate_placing import __version__
+from wellplate_placing.model import topics
+from wellplate_placing.model.bus import Bus
+from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.settings import Settings
+from wellplate_placing.model.signals import Phase, Plate, Text
+from wellplate_placing.pipeline.witness import Witness
+from wellplate_placing.records import store
+from wellplate_placing.records.format import (
+    LARGEST_NUMBER,
+    HolderFacts,
+    PlateFacts,
+    Record,
+    rounded,
+)
+from wellplate_placing.task.job import Goal, Outcome
+
+_LONGEST_TEXT = 2000  # anyone may send a goal, and its record has to stay readable
+
+
+class Recorder:
+    """Only `begin` and `end` touch the disk, so call them while the arm is at rest."""
+
+    def __init__(self, bus: Bus, settings: Settings, folder: Path, simulated: bool) -> None:
+        self._bus, self._folder, self._simulated = bus, folder, simulated
+        self._witness = Witness(bus)
+        self._record: Record | None = None
+        self._problem = ""
+        self._announcements = bus.publisher(topics.RECORD)
+        bus.diagnose(lambda: self._problem)
+
+    def begin(self, goal: Goal, plate: Plate, settings: Settings) -> None:
+        """Writes the record as unfinished, in case the node dies. InputError if it cannot."""
+        began = datetime.now().astimezone()
+        record = Record(
+            name=store.new_name(began, goal.source, goal.target),
+            package_version=__version__,
+            simulated=self._simulated,
+            id=goal.id[:_LONGEST_TEXT],
+            source=goal.source[:_LONGEST_TEXT],
+            target=goal.target[:_LONGEST_TEXT],
+            plate=plate_facts(plate, settings),
+            began=began,
+            clock_s=rounded(self._bus.now()),
+            outcome="unfinished",
+            holders=holder_facts((goal.source, goal.target), settings),
+            settings=settings.dict(),
+        )
+        self._record = None
+        self._write(record)
+        self._record = record
+        self._witness.start(record)
+        self._announcements.publish(Text(store.to_json(record)))
+
+    def end(self, outcome: Outcome) -> str:
+        """The record's path. A disk that has failed must not hide the outcome: then it is empty."""
+        record, self._record = self._record, None
+        if record is None:
+            return ""
+        record.ended = datetime.now().astimezone()
+        record.outcome = "failed" if outcome.cause else "succeeded"
+        record.cause = outcome.cause.value if outcome.cause else ""
+        record.message = outcome.message[:_LONGEST_TEXT]
+        record.failed_in = "" if outcome.phase is Phase.IDLE else outcome.phase.value
+        record.tries, record.plate_in = outcome.tries, outcome.plate_in
+        record.spill_margin_mm = _number(outcome.spill_margin_mm)
+        self._announcements.publish(Text(store.to_json(record)))
+        try:
+            return str(self._write(self._witness.finish(record)))
+        except InputError as error:
+            logging.getLogger("rosout").error(f"the record stays unfinished: {error}")
+            return ""
+
+    def _write(self, record: Record) -> Path:
+        try:
+            path = store.write_record(record, self._folder)
+        except InputError as error:
+            self._problem = str(error)
+            raise
+        self._problem = ""
+        return path
+
+
+def plate_facts(plate: Plate, settings: Settings) -> PlateFacts:
+    facts = PlateFacts(
+        name=plate.name[:_LONGEST_TEXT],
+        labware=plate.labware[:_LONGEST_TEXT],
+        fill_ul=_number(plate.fill_ul),
+        a1=plate.a1,
+    )
+    labware = settings.labware.get(plate.labware)
+    if labware:
+        facts.size_mm = labware.length_mm, labware.width_mm, labware.height_mm
+        facts.corner_radius_mm = labware.corner_radius_mm
+    return facts
+
+
+def holder_facts(names: tuple[str, ...], settings: Settings) -> dict[str, HolderFacts]:
+    return {
+        name: HolderFacts(pocket_mm=(holder.pocket_length_mm, holder.pocket_width_mm))
+        for name, holder in settings.holders.items()
+        if name in names
+    }
+
+
+def _number(value: float) -> float | None:
+    return rounded(value) if abs(value) < LARGEST_NUMBER else None

@@ -1,0 +1,1 @@
+"""What each transfer leaves behind, and the reports that are made of it."""
