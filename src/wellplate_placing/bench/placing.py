@@ -42,9 +42,10 @@ class Series:
         return run_trial(configuration, self.images, self.labware, seed, self.revisit)
 
 
-def trial_seeds(seed: int, trials: int) -> list[int]:
-    """Runs with different seeds share no trial. `sim.launch seed:=` takes these numbers too."""
-    return (np.random.SeedSequence(seed).generate_state(trials) >> 1).tolist()  # ROS has int32
+def trial_seeds(seed: int, trials: int, stream: str = "") -> list[int]:
+    """Runs with different seeds or streams share no trial. `sim.launch seed:=` takes these."""
+    sequence = np.random.SeedSequence([seed, *stream.encode()])
+    return (sequence.generate_state(trials) >> 1).tolist()  # ROS has int32
 
 
 def run_trials(trial: Callable[[int], T], seeds: Sequence[int], jobs: int) -> Iterator[T]:

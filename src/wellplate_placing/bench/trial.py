@@ -20,6 +20,7 @@ from wellplate_placing.task.transfer import Goal, Outcome, Transfer
 
 _START_S = 0.5
 _SETTLE_S = 0.3
+_LONGEST_S = 300.0
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Rig:
 
     def tick(self) -> None:
         self.cell.advance()
-        self.bus.step(self.cell.time)
+        self.bus.step(self.cell.clock)
 
     def wait(self, seconds: float) -> None:
         until = self.cell.time + seconds
@@ -92,19 +93,32 @@ def run_trial(
     """Moves the plate from the first holder to the second; with `revisit`, for the second time."""
     source, target = list(configuration.robot.holders)[:2]
     rig = Rig(configuration, seed, images, labware)
-    for there, back in ((source, target), (target, source)) * revisit:
-        rig.start(Goal(there, back, labware))
-        rig.finish()
+    with rig.cell.without_fault():
+        for there, back in ((source, target), (target, source)) * revisit:
+            rig.start(Goal(there, back, labware))
+            rig.finish()
+    return scored_transfer(rig, Goal(source, target, labware))
+
+
+def scored_transfer(rig: Rig, goal: Goal) -> TrialResult:
+    rig.start(goal)
+    return score(rig, goal)
+
+
+def score(rig: Rig, goal: Goal) -> TrialResult:
+    """Runs what has just been started to its end."""
+    source, target, began = goal.source, goal.target, rig.cell.time
     rig.cell.referee.restart()
-    began = rig.cell.time
-    rig.start(Goal(source, target, labware))
-    outcome = rig.finish()
+    while rig.outcome is None and rig.cell.time < began + _LONGEST_S:
+        rig.tick()
+    outcome = rig.outcome or Outcome(message=f"it had not ended after {_LONGEST_S:.0f} s")
     ended = rig.cell.time
     rig.wait(_SETTLE_S)
 
     referee = rig.cell.referee
     seated, record = referee.seated_in() == target, referee.records[target]
-    error = outcome.cause.value if outcome.cause else ""
+    error = outcome.cause.value if outcome.cause else "" if rig.outcome else "no_end"
+    success = not error
     if not error and not seated:
         error = "dropped" if referee.dropped else "left_on_groove"
     contact_time = None
@@ -112,9 +126,9 @@ def run_trial(
         let_go = ended if referee.held or referee.released_s is None else referee.released_s
         contact_time = max(let_go - record.first_touch_s, 0.0)
     return TrialResult(
-        seed,
+        rig.cell.world.scenario.seed,
         seated,
-        outcome.cause is None,
+        success,
         referee.dropped,
         error,
         outcome.message,

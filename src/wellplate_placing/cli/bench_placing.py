@@ -6,7 +6,7 @@ import argparse
 from typing import Any
 
 from wellplate_placing.cli.output import report
-from wellplate_placing.cli.trials import add_trial_flags, run_series
+from wellplate_placing.cli.trials import add_sensors_flag, add_trial_flags, run_series
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.loading import Configuration, load, load_with_labware
 from wellplate_placing.model.settings import METHODS
@@ -16,12 +16,7 @@ def register(kinds: Any) -> None:
     summary = "move plates in the simulated cell, and score each from the physics"
     parser = kinds.add_parser("placing", help=summary, description=summary)
     parser.add_argument("--method", choices=METHODS)
-    parser.add_argument(
-        "--sensors",
-        choices=("images", "poses"),
-        default="poses",
-        help="render and read every image, or (default, faster) add their errors to true poses",
-    )
+    add_sensors_flag(parser)
     parser.add_argument(
         "--labware", default="", metavar="NAME_OR_FILE", help="a name, or a file that defines one"
     )

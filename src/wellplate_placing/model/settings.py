@@ -12,8 +12,17 @@ from wellplate_placing.model.errors import suggest
 from wellplate_placing.model.labware import Holder, Labware
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM, Section, Triple, pydantic, within
+from wellplate_placing.model.signals import Phase
 
 METHODS = ("default", "published", "simple")
+FAULTS = (
+    *("wrench_silent", "wrench_frozen", "wrench_nan", "wrench_drift", "wrench_flipped"),
+    *("wrench_spikes", "wrench_late", "camera_silent", "tactile_silent", "tactile_frozen"),
+    *("wrist_camera_silent", "wrist_camera_frozen", "wrist_camera_misstamped", "joints_silent"),
+    *("gripper_silent", "glitch", "clock_jump", "controller_dead", "reflex", "user_stop"),
+    *("gripper_overload", "marker_hidden", "holder_bumped", "source_empty", "target_occupied"),
+    *("pocket_blocked", "obstacle", "plate_slips"),
+)
 
 
 class Offset(Section):
@@ -353,6 +362,23 @@ class SimSettings(Section):
     plates: Optional[List[str]]
     places: Dict[str, Tuple[float, float, float, float]]
     riser_mm: float = within(0, 300)
+    fault: str
+    fault_phase: Optional[str]
+
+    @pydantic.validator("fault", pre=True)
+    def _known_fault(cls, name: object) -> str:
+        name, known = "none" if name is None else str(name), ("none", *FAULTS)
+        if name not in known:
+            raise ValueError(f"no fault {name!r}; {suggest(name, known)}")
+        return name
+
+    @pydantic.validator("fault_phase")
+    def _known_phase(cls, name: Optional[str]) -> Optional[str]:
+        known = [phase.value for phase in Phase]
+        known = known[known.index(Phase.LOCATE) : known.index(Phase.RETREAT) + 1]
+        if name is not None and name not in known:
+            raise ValueError(f"no phase {name!r}; {suggest(name, known)}")
+        return name
 
     @pydantic.validator("plates")
     def _one_in_each(cls, plates: Optional[List[str]]) -> Optional[List[str]]:

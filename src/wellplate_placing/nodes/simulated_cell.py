@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import sys
 import threading
@@ -22,7 +23,8 @@ from wellplate_placing.nodes.lockstep import LockstepBus
 from wellplate_placing.nodes.startup import configuration
 from wellplate_placing.nodes.trajectory_action import serve_trajectory_action
 from wellplate_placing.sim.animation import Film
-from wellplate_placing.sim.cell import TICK_S, Devices, Drivers, SimulatedCell
+from wellplate_placing.sim.cell import TICK_S, SimulatedCell
+from wellplate_placing.sim.drivers import Devices, Drivers
 from wellplate_placing.sim.gripper import STARTING
 from wellplate_placing.sim.panda import Panda
 from wellplate_placing.sim.scenario import draw_scenario
@@ -47,6 +49,7 @@ class SimulatedCellNode:
         self._phase = Latest(self._bus, topics.PHASE)
         self._clock = rospy.Publisher("/clock", Clock, queue_size=1, tcp_nodelay=True, latch=True)
         rospy.Service("~score", Trigger, self._score)
+        rospy.Service("~lift_fault", Trigger, self._lift_fault)
         rospy.Service("~save_animation", Trigger, self._save_animation)
 
     def devices(self, bus: Bus, world: World, panda: Panda) -> Devices:
@@ -70,11 +73,11 @@ class SimulatedCellNode:
                 self._film.record(
                     cell.time, self._phase.message.data if self._phase.message else ""
                 )
-            bus.set_time(cell.time)
-            self._clock.publish(ros_time(cell.time))
+            bus.set_time(cell.clock)
+            self._clock.publish(ros_time(cell.clock))
             bus.fire_timers()
-            self.wait_for_drivers(cell.time)
-            conductor.step(cell.time, bus.published)
+            self.wait_for_drivers(cell.clock)
+            conductor.step(cell.clock, bus.published)
             # Never ahead of the wall clock, but it may catch up after a slow tick.
             due = max(due + TICK_S, time.monotonic() - 0.1)
             time.sleep(max(due - time.monotonic(), 0))
@@ -103,9 +106,19 @@ class SimulatedCellNode:
         while self.cell.time < until and not rospy.is_shutdown():
             time.sleep(TICK_S)
 
+    def _lift_fault(self, _: TriggerRequest) -> TriggerResponse:
+        if self.cell.injector is None:
+            return TriggerResponse(False, "sim.fault is none")
+        with self._physics:
+            self.cell.injector.lift()
+        self._wait_until_reported()
+        return TriggerResponse(True, "the fault is lifted")
+
     def _score(self, _: TriggerRequest) -> TriggerResponse:
         with self._physics:
             score = {**self.cell.referee.score(), "reflex": self.cell.panda.reflex}
+            strike = self.cell.injector and self.cell.injector.strike
+            score["fault"] = strike and dataclasses.asdict(strike)
         return TriggerResponse(score["seated_in"] is not None, json.dumps(score))
 
     def _save_animation(self, _: TriggerRequest) -> TriggerResponse:

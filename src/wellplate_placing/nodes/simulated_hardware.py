@@ -15,7 +15,7 @@ from wellplate_placing.model.bus import Bus, Latest, Topic
 from wellplate_placing.model.signals import Twist
 from wellplate_placing.nodes.bus import RosBus
 from wellplate_placing.nodes.simulated_cell import SimulatedCellNode, run
-from wellplate_placing.sim.cell import Devices
+from wellplate_placing.sim.drivers import Devices
 from wellplate_placing.sim.hardware import Hardware
 from wellplate_placing.sim.panda import Panda
 from wellplate_placing.sim.world import World

@@ -38,7 +38,7 @@ class ArmDriver:
         """Joint positions for the next steps."""
         panda = self._panda
         if self.user_stop:
-            panda.reflex = panda.reflex or _USER_STOP
+            self.trip(_USER_STOP)
         if panda.reflex:
             self._controller = self._wanted = ""
             self._trajectory = None
@@ -62,6 +62,9 @@ class ArmDriver:
         if reflex == _USER_STOP or self.user_stop:
             return "the user stop is pressed; release it, then call arm/recover"
         return reflex and f"{reflex}; clear its way, then call arm/recover"
+
+    def trip(self, error: str) -> None:
+        self._panda.reflex = self._panda.reflex or error
 
     def recover(self) -> None:
         """As on the real arm, no controller runs afterwards until one is asked for."""

@@ -2,59 +2,34 @@
 
 from __future__ import annotations
 
-from typing import Callable, Protocol
+import contextlib
+from typing import Callable, Iterator
 
 import numpy as np
 
-from wellplate_placing.model import topics, urdf
+from wellplate_placing.model import urdf
 from wellplate_placing.model.bus import Bus
+from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.pose import norm
-from wellplate_placing.model.signals import Wrench
-from wellplate_placing.sim.arm_driver import ArmDriver
 from wellplate_placing.sim.delay import Delay
+from wellplate_placing.sim.drivers import Devices, Drivers
+from wellplate_placing.sim.faults.injector import Injector
+from wellplate_placing.sim.faults.victim import Victim
 from wellplate_placing.sim.force_sensor import ForceSensor
-from wellplate_placing.sim.gripper import GripperDriver
 from wellplate_placing.sim.mjcf import STEP_S
 from wellplate_placing.sim.panda import Panda
 from wellplate_placing.sim.referee import Referee
 from wellplate_placing.sim.scenario import Scenario
 from wellplate_placing.sim.senses import ImageSenses, PoseSenses
+from wellplate_placing.sim.wiring import Wiring
 from wellplate_placing.sim.world import World
 
 _STEPS_PER_TICK = 5
 TICK_S = _STEPS_PER_TICK * STEP_S
 
 
-class Devices(Protocol):
-    """What stands between the physics and the bus, for the arm, the gripper and the F/T sensor."""
-
-    def commands(self, now: float, steps: int) -> np.ndarray:
-        """Drives the fingers, and returns the arm's joint positions for the next steps."""
-
-    def report(self, now: float, wrench: Wrench | None, contact_force: np.ndarray) -> None:
-        """`contact_force` is what truly acts on the tool, in the base's axes."""
-
-
-class Drivers:
-    """Publishes what the real drivers would."""
-
-    def __init__(self, bus: Bus, world: World, panda: Panda) -> None:
-        self.arm = ArmDriver(bus, world, panda)
-        self.gripper = GripperDriver(bus, world)
-        self._wrenches = bus.publisher(topics.RAW_WRENCH)
-
-    def commands(self, now: float, steps: int) -> np.ndarray:
-        self.gripper.drive()
-        return self.arm.commands(now, steps)
-
-    def report(self, now: float, wrench: Wrench | None, contact_force: np.ndarray) -> None:
-        self.arm.publish(now)
-        if wrench:
-            self._wrenches.publish(wrench)
-
-
 class SimulatedCell:
-    """Its owner calls `advance`, and then lets the bus's timers fire for the new time."""
+    """Its owner calls `advance`, and then lets the bus's timers fire for the new `clock`."""
 
     def __init__(
         self,
@@ -67,6 +42,9 @@ class SimulatedCell:
         self.referee = Referee(self.world)
         self.panda = Panda(self.world.joints)
         self._ticks = 0
+        self._wiring, faulty = Wiring(bus), scenario.configuration.sim.fault != "none"
+        if faulty:
+            bus = self._wiring
         self.devices = devices(bus, self.world, self.panda)
         self._force_sensor = (
             ForceSensor(scenario) if scenario.configuration.sim.force_sensor else None
@@ -76,16 +54,37 @@ class SimulatedCell:
         )
         self._cameras = Delay(bus, scenario.configuration.sim.latency_ms / 1000)
         (ImageSenses if images else PoseSenses)(bus, self.world, self._cameras)
+        self.injector = self._injector() if faulty else None
+
+    def _injector(self) -> Injector:
+        if not isinstance(self.devices, Drivers):
+            raise InputError("sim.fault: the emulated hardware takes none; use sim.launch")
+        random = self.world.scenario.random("fault")
+        return Injector(Victim(self.world, self._wiring, self.devices, self.referee, random))
+
+    @contextlib.contextmanager
+    def without_fault(self) -> Iterator[None]:
+        injector, self.injector = self.injector, None
+        yield
+        self.injector = injector
 
     @property
     def time(self) -> float:
         return self._ticks * TICK_S
 
+    @property
+    def clock(self) -> float:
+        """The computer's time, which a fault may have set back."""
+        return self.time - self._wiring.clock_behind_s
+
     def advance(self) -> None:
+        if self.injector:
+            self.injector.step()
         world = self.world
         commands = self.devices.commands(self.time, _STEPS_PER_TICK)
         loads = world.advance(*self.panda.follow(commands))
         self._ticks += 1
+        self._wiring.time = self.time
         support = loads.support
         carried = (
             world.pose(urdf.FORCE_SENSOR).rotation @ np.add.reduce(support[:, :3]) / len(support)

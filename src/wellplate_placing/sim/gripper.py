@@ -57,9 +57,9 @@ class GripperDriver:
         start = self._world.width
         self._command = GripperCommand(0.0, start - _FEELING_STROKE, _GENTLE_FORCE)
         yield from self._pause(_FEELING_S)
-        if not self._stalled:
+        if self._world.width < start - _FEELING_STROKE / 2:
             self._command = GripperCommand(0.0, start, _GENTLE_FORCE)
-            yield from self._pause(_FEELING_S)
+        yield from self._pause(_FEELING_S)
         self.fault = ""
 
     def _pause(self, seconds: float) -> Iterator[None]:
@@ -76,12 +76,9 @@ class GripperDriver:
         return abs(self._world.opening_speed) > 1 * MM
 
     @property
-    def _stalled(self) -> bool:
-        return not self._moving and self._world.width > self._command.width + 2 * MM
-
-    @property
     def _holding(self) -> bool:
-        return self._stalled and not self.fault
+        stalled = not self._moving and self._world.width > self._command.width + 2 * MM
+        return stalled and not self.fault
 
     def _report(self) -> None:
         moving = self.fault == STARTING or (self._moving and not self.fault)

@@ -12,9 +12,10 @@ from wellplate_placing.model import urdf
 from wellplate_placing.model.kinematics import JOINTS
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
-from wellplate_placing.sim.scenario import DECK_HEIGHT, PlacedHolder, PlacedPlate, Scenario
+from wellplate_placing.sim.scenario import DECK_HEIGHT, PlacedHolder, PlacedPlate, Scenario, aside
 
 STEP_S = 0.001
+LOOSE_OBJECT = "loose"
 JOINT_STIFFNESS = np.array([3000, 3000, 3000, 2500, 2500, 2000, 2000])  # the Panda's defaults
 JOINT_DAMPING = np.array([150, 150, 120, 100, 40, 30, 25])
 DECK_MASS_KG = 0.001  # a force sensor carries the deck, and should feel nothing but the plate
@@ -41,6 +42,7 @@ _ROBOT = {"contype": 1, "conaffinity": 0}
 _SHOWN_ONLY = {"contype": 0, "conaffinity": 0}
 _HOLDER_COLOUR, _GROOVE_COLOUR = (0.27, 0.3, 0.36, 1), (0.93, 0.55, 0.15, 1)
 _PLATE_COLOUR, _RISER_COLOUR = (0.72, 0.86, 0.95, 1), (0.55, 0.55, 0.57, 1)
+_LOOSE_COLOUR = (0.8, 0.25, 0.25, 1)
 TABLE_COLOUR = (0.74, 0.71, 0.66, 1)
 
 
@@ -67,6 +69,14 @@ def build(scenario: Scenario) -> str:
     for index, holder in enumerate(scenario.holders.values()):
         _add_holder(world, index, holder, scenario)
         _add(sensors, "force", name=f"deck{index}", site=f"deck{index}")
+    if scenario.loose:
+        body, size = (
+            _add(world, "body", aside(scenario.table), name=LOOSE_OBJECT),
+            scenario.loose.size,
+        )
+        _add(body, "freejoint")
+        _inertia(body, scenario.loose.mass_kg, size * (0, 0, 0.5), size)
+        _box(body, size * (0, 0, 0.5), size, rgba=_LOOSE_COLOUR)
     for index, plate in enumerate(scenario.plates):
         _add_plate(world, plate_body(index), plate, scenario)
         _add(sensors, "touch", site=plate_body(index))

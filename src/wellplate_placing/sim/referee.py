@@ -137,7 +137,7 @@ class Referee:
                 "peak_force_n": record.peak_force_n,
             }
         plates = {
-            plate.source: {
+            plate.source or "spare": {
                 "labware": plate.kind,
                 "seated_in": self.seated_in(index),
                 "a1": self.a1(index),

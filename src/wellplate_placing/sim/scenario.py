@@ -41,7 +41,15 @@ class PlacedPlate:
     kind: str
     labware: Labware  # with its true size and mass
     pose: Pose
-    source: str  # the holder in which it starts
+    source: str  # the holder in which it starts; none if a fault brings it
+
+
+@dataclass(frozen=True)
+class LooseObject:
+    """A box that a fault brings. Its origin is the centre of its underside."""
+
+    size: np.ndarray
+    mass_kg: float
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,7 @@ class Scenario:
     table: Pose
     joint_offsets: np.ndarray  # each joint's true angle, less the one that it reports
     gel_stiffness: float  # over the nominal one
+    loose: LooseObject | None
 
     @property
     def labware(self) -> Labware:
@@ -106,6 +115,15 @@ def draw_scenario(
         turned = math.pi * (holder.spec.a1 == FRONT_RIGHT)
         seated = Pose.from_rpy((*random.uniform(-0.9, 0.9, 2) * play, 0), yaw=turned)
         plates.append(PlacedPlate(kind, plate, holder.pose @ seated, name))
+    props, loose = np.random.default_rng([seed, *b"props"]), None
+    if sim.fault == "target_occupied":
+        spare = _moulded(props, configuration, plates[0].kind)
+        plates.append(PlacedPlate(plates[0].kind, spare, aside(table), ""))
+    elif sim.fault == "obstacle":
+        highest = max(each.riser for each in holders.values()) + DECK_HEIGHT
+        loose = LooseObject(np.array([50 * MM, 50 * MM, highest + 110 * MM]), 0.1)
+    elif sim.fault == "pocket_blocked":
+        loose = LooseObject(np.array([10, 10, props.uniform(1, 6)]) * MM, 0.001)
     # The hand-eye error is given where it matters: in the middle of the work area.
     middle = middle.shifted((0, 0, DECK_HEIGHT))
     error = Pose.from_rotation_vector(
@@ -121,7 +139,13 @@ def draw_scenario(
         table,
         np.radians(flaws.uniform(-1, 1, 7) * sim.joint_offset_deg),
         1 + flaws.uniform(-1, 1) * sim.gel_tolerance,
+        loose,
     )
+
+
+def aside(table: Pose) -> Pose:
+    """Where a thing lies that has been taken away: out of reach and out of sight."""
+    return table @ Pose.from_rpy((-2, 0, 0))
 
 
 def _kinds_of_plate(configuration: Configuration, labware: str, source: str) -> dict[str, str]:

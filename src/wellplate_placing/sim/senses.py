@@ -76,7 +76,7 @@ def holder_markers(world: World) -> list[PrintedMarker]:
     return [
         PrintedMarker(each.spec.marker_id, each.spec.marker_size_mm * MM, world.marker(name), True)
         for name, each in scenario.holders.items()
-        if scenario.configuration.sim.markers
+        if scenario.configuration.sim.markers and name not in world.hidden_markers
     ]
 
 

@@ -10,11 +10,12 @@ import numpy as np
 from wellplate_placing.model import urdf
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.kinematics import READY, Arm
-from wellplate_placing.model.pose import Pose, norm
+from wellplate_placing.model.pose import Pose, Vector, norm
 from wellplate_placing.sim import mjcf
 from wellplate_placing.sim.scenario import Scenario
 
 _OPEN_WIDTH = 0.1
+_OVERLAP = 1e-4  # more than a body sinks into what it rests on
 _LEAD_S = mjcf.JOINT_DAMPING / mjcf.JOINT_STIFFNESS
 
 
@@ -45,6 +46,8 @@ class World:
         self._plates = [mjcf.plate_body(index) for index in range(len(scenario.plates))]
         loaded = [*(f"{side}_gel" for side in urdf.SIDES), *self._plates]
         self._loaded = np.array([self._bodies[name] for name in loaded])
+        self._pads = [self.model.body(body).geomadr[0] for body in loaded[:2]]
+        self.hidden_markers: set[str] = set()
 
         park = Arm().inverse(scenario.configuration.robot.cell.park.pose, READY)
         if park is None:
@@ -82,6 +85,37 @@ class World:
         self.data.ctrl[7] = opening_speed / 2
         self.model.actuator_forcerange[7] = (-2 * force, 2 * force)
 
+    def put(self, body: str, pose: Pose) -> bool:
+        """Sets a loose body down by hand, unless something is in the way."""
+        model, trial = self.model, mujoco.MjData(self.model)
+        start = model.jnt_qposadr[model.body(body).jntadr[0]]
+        trial.qpos[:] = self._qpos
+        trial.qpos[start : start + 7] = *pose.position, *np.roll(pose.quaternion_xyzw, 1)
+        mujoco.mj_kinematics(model, trial)
+        mujoco.mj_collision(model, trial)
+        overlapping = trial.contact.geom[trial.contact.dist < -_OVERLAP]
+        if self._bodies[body] in model.geom_bodyid[overlapping]:
+            return False
+        self._qpos[:], self.speeds(body)[:] = trial.qpos, 0
+        mujoco.mj_kinematics(model, self.data)
+        return True
+
+    def push(self, body: str, force: Vector = (0, 0, 0), torque: Vector = (0, 0, 0)) -> None:
+        """At its centre of mass, until the next call."""
+        self.data.xfrc_applied[self._bodies[body]] = *force, *torque
+
+    def speeds(self, body: str) -> np.ndarray:
+        """A view of a loose body's velocity, and of its spin about its own axes."""
+        start = self.model.body(body).dofadr[0]
+        return self.data.qvel[start : start + 6]
+
+    @property
+    def pad_friction(self) -> float:
+        return float(self.model.geom_friction[self._pads[0], 0])
+
+    def set_pad_friction(self, friction: float) -> None:
+        self.model.geom_friction[self._pads, 0] = friction
+
     @property
     def width(self) -> float:
         return 2 * float(self._finger.qpos[0])
@@ -110,6 +144,9 @@ class World:
             if norm(self.plate(index).apply((0, 0, height)) - grip) < length / 2:
                 return index
         return None
+
+    def holder_body(self, name: str) -> str:
+        return self._holders[name]
 
     def holder(self, name: str) -> Pose:
         return self.pose(self._holders[name])
