@@ -21,7 +21,7 @@ MAY_IMPORT = {
     "records": PERCEPTION,
     "worklist": {"model", "task"},
     "printing": {"model", "vision"},
-    "client": {"model", "nodes"},
+    "client": {"model", "task", "worklist", "nodes"},
     "sila": {"model", "task", "client"},
     "drivers": {"model", "task", "pipeline"},
     "pipeline": {*PERCEPTION, "control", "task", "records"},

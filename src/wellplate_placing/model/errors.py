@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Something that a user gave us is wrong. The text is one line: file, field and cause."""
 
 
+class NoCellError(InputError):
+    """No running cell answers, so nothing was asked of it."""
+
+
 class Cause(str, Enum):
     """Why a transfer ended early. Users see the values, so they never change."""
 
