@@ -18,15 +18,16 @@ def register(commands: Any) -> None:
         "tell the cell what you have put into a holder, or taken out; nothing is moved",
         "declare A --plate P-0042 --a1 back_left",
         "declare B --empty",
+        "declare A --found",
     )
-    parser.add_argument("holder", metavar="HOLDER")
+    parser.add_argument("holder", nargs="?", default="", metavar="HOLDER")
     driving.add_plate_flags(parser)
     parser.add_argument("--a1", choices=(BACK_LEFT, FRONT_RIGHT), help="the corner of well A1")
     parser.add_argument("--empty", action="store_true", help="the holder is empty")
     parser.add_argument(
         "--found",
         action="store_true",
-        help="this is the unfinished transfer's plate; with --empty, it was taken away",
+        help="this is the unfinished transfer's plate; with --empty and no HOLDER, it is gone",
     )
     driving.add_cell_flags(parser)
     parser.set_defaults(run=_run)

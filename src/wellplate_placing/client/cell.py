@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import math
+import numbers
 from typing import TYPE_CHECKING, Callable, Iterator
 
 from wellplate_placing.client.answers import Result, Status, result_of, status_of
 from wellplate_placing.model import signals
 from wellplate_placing.model.errors import InputError, NoCellError, TransferError
+from wellplate_placing.model.files import composed
 from wellplate_placing.task.job import Goal, Outcome, check_holder
 
 if TYPE_CHECKING:
@@ -51,7 +53,7 @@ class Cell:
         on_phase: OnPhase = _ignore,
     ) -> Result:
         """What is not said is as the cell knows it. An `id` that has succeeded is not run again."""
-        goal = Goal(_named(source), _named(target), labware, plate, _volume(fill_ul), id)
+        goal = Goal(_holder(source), _holder(target), *_plate(labware, plate, fill_ul), _text(id))
         return self._transfer(goal, on_phase)
 
     def pick(
@@ -64,18 +66,18 @@ class Cell:
         on_phase: OnPhase = _ignore,
     ) -> Result:
         """Takes the plate, and keeps hold of it."""
-        return self._transfer(Goal(_named(source), "", labware, plate, _volume(fill_ul)), on_phase)
+        return self._transfer(Goal(_holder(source), "", *_plate(labware, plate, fill_ul)), on_phase)
 
     def put(self, target: str, *, on_phase: OnPhase = _ignore) -> Result:
         """Puts down the plate that the gripper holds."""
-        return self._transfer(Goal("", _named(target)), on_phase)
+        return self._transfer(Goal("", _holder(target)), on_phase)
 
     def recover(self, to: str = "", *, back: bool = False, on_phase: OnPhase = _ignore) -> Result:
         """Clears the devices' faults and finishes the unfinished transfer, if there is one.
 
         The plate goes to its target, or `to` another holder, or `back` to its source.
         """
-        _check_texts(to)
+        to = _text(to)
         if to and back:
             raise InputError("a plate goes either back or to another holder")
         told = self._remote.status()
@@ -90,7 +92,7 @@ class Cell:
 
     def declare(
         self,
-        holder: str,
+        holder: str = "",
         *,
         labware: str = "",
         plate: str = "",
@@ -101,12 +103,13 @@ class Cell:
     ) -> None:
         """Says what a person has put into a holder, or that it is `empty`.
 
-        `found` means the unfinished transfer's plate; with `empty`, that it was taken away.
+        `found` means the unfinished transfer's plate; with `empty`, that it was taken away, and
+        then no holder need be named.
         """
-        _check_texts(holder, labware, plate, a1)
         if empty and (labware or plate or fill_ul or a1):
             raise InputError("an empty holder has no labware, plate, fill or A1")
-        said = signals.Plate(_named(holder), labware, plate, _volume(fill_ul), a1)
+        holder = _text(holder) if empty and found else _holder(holder)
+        said = signals.Plate(holder, *_plate(labware, plate, fill_ul), _text(a1))
         with _as_failed_transfer():
             self._remote.declare(said, empty, found)
 
@@ -115,7 +118,6 @@ class Cell:
         self._remote.cancel()
 
     def _transfer(self, goal: Goal, on_phase: OnPhase) -> Result:
-        _check_texts(goal.source, goal.target, goal.labware, goal.plate, goal.id)
         return result_of(self._remote.transfer(goal, on_phase))
 
     def _faults(self) -> dict[str, str]:
@@ -141,20 +143,20 @@ def _as_failed_transfer() -> Iterator[None]:
         result_of(Outcome(error.cause, str(error)))
 
 
-def _named(holder: str) -> str:
+def _holder(name: str) -> str:
     """To the action, an empty name would mean the gripper."""
-    if not holder:
-        raise InputError("a holder's name is empty")
-    return holder
+    if not name:
+        raise InputError("a holder's name is missing")
+    return _text(name)
 
 
-def _volume(fill_ul: float) -> float:
-    if not (isinstance(fill_ul, (int, float)) and 0 <= fill_ul < math.inf):
+def _plate(labware: str, name: str, fill_ul: float) -> tuple[str, str, float]:
+    if not (isinstance(fill_ul, numbers.Real) and 0 <= fill_ul < math.inf):
         raise InputError(f"fill_ul: expected 0 or more microlitres, found {fill_ul!r}")
-    return float(fill_ul)
+    return _text(labware), _text(name), float(fill_ul)
 
 
-def _check_texts(*texts: str) -> None:
-    for text in texts:
-        if not (isinstance(text, str) and text.isprintable()):
-            raise InputError(f"expected a name as one line of text, found {text!r}")
+def _text(text: str) -> str:
+    if not (isinstance(text, str) and text.isprintable()):
+        raise InputError(f"expected a name as one line of text, found {text!r}")
+    return composed(text)

@@ -84,7 +84,9 @@ class RemoteCell:
         status = self._hear(topics.STATUS.name, msg.CellStatus, _SERVER_S)
         if status is None:
             raise NoCellError(f"{self._name(topics.STATUS.name)} is silent; see the cell's log")
-        plates = [Plate(*(getattr(each, name) for name in each.__slots__)) for each in status.plates]
+        plates = [
+            Plate(*(getattr(each, name) for name in each.__slots__)) for each in status.plates
+        ]
         names = ("phase", "empty", "plate_is", "plate_in", "source", "target", "id")
         fields = {name: getattr(status, name) for name in names}
         return CellStatus(status.header.stamp.to_sec(), plates=plates, **fields)
