@@ -9,6 +9,7 @@ motion:
   ramp_s: 0.15                  # the time in which acceleration builds up: it limits jerk
   lift_mm: 35
   margin_mm: 6                  # kept from every obstacle
+  collision_n: 1.0              # an unexpected force, beyond the tool's inertia, that stops the arm
 
 force:
   rate_hz: 200
@@ -22,4 +23,5 @@ force:
   max_turn_acceleration_deg_s2: 170
   max_force_n: 5                # setting down a full plate shifts 3 N of weight by itself
   max_travel_mm: 200            # from where force control began
-  timeout_s: 0.1                # a wrench, joint state or command older than this stops the arm
+  timeout_s: 0.08               # a wrench, joint state or command older than this stops the arm
+  check_inertia: true           # before each pick, see that the sensor feels the tool speed up

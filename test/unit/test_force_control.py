@@ -106,15 +106,14 @@ class Loop:
         self.bus.post(topics.TARE.name, Tare(0.0, False))
         self.run(0.5, command=False)
 
-    def run(self, seconds, wrench=0.0, joints=True, command=True):
+    def run(self, seconds, wrench=0.0, joints=True, command=True, noise=0.001):
         for _ in range(round(seconds / DT)):
             self.now += DT
             if joints:
                 self.bus.post(topics.JOINTS.name, Joints(self.now, READY, np.zeros(7)))
             if wrench is not None:
-                self.bus.post(
-                    topics.RAW_WRENCH.name, Wrench(self.now, np.full(3, wrench), np.zeros(3))
-                )
+                torque = np.full(3, noise * math.sin(1000 * self.now))
+                self.bus.post(topics.RAW_WRENCH.name, Wrench(self.now, np.full(3, wrench), torque))
             if command:
                 self.bus.post(
                     topics.FORCE_COMMAND.name, ForceCommand(self.now, linear=np.full(3, 0.01))
@@ -128,6 +127,8 @@ class Loop:
     [
         ({"wrench": None}, "sensor_silent"),
         ({"wrench": math.nan}, "sensor_silent"),
+        ({"wrench": 0.25, "noise": 0}, "sensor_silent"),
+        ({"noise": 0}, "sensor_silent"),
         ({"joints": False}, "sensor_silent"),
         ({"wrench": 5.0}, "force_limit"),
     ],
@@ -135,7 +136,7 @@ class Loop:
 def test_a_fault_stops_the_arm_until_the_commands_have_ceased(fault, cause):
     loop = Loop()
     assert loop.run(0.2)
-    assert not loop.run(0.12, **fault)
+    assert not loop.run(0.1, **fault)
     assert not loop.run(0.5)
     assert loop.state.message.cause == cause
     loop.run(0.2, command=False)
@@ -145,4 +146,17 @@ def test_a_fault_stops_the_arm_until_the_commands_have_ceased(fault, cause):
 def test_the_arm_stops_when_commands_cease():
     loop = Loop()
     assert loop.run(0.2)
-    assert not loop.run(0.12, command=False)
+    assert not loop.run(0.1, command=False)
+
+
+def test_a_spike_in_the_wrench_is_ignored():
+    loop = Loop()
+    loop.run(2 * DT, wrench=80.0)
+    assert loop.run(0.1)
+    assert np.abs(loop.state.message.force).max() < 0.01
+
+
+def test_an_arm_that_ignores_its_twists_is_a_fault():
+    loop = Loop()
+    assert not loop.run(0.7)
+    assert loop.state.message.cause == "arm_fault"

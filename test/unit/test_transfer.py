@@ -65,7 +65,7 @@ def test_a_cancel_at_full_speed_trips_no_reflex():
 
 @pytest.mark.parametrize(
     ("silent", "cause"),
-    [(topics.RAW_WRENCH, Cause.SENSOR_SILENT), (topics.GEL_EDGE["left"], Cause.PLATE_NOT_FELT)],
+    [(topics.RAW_WRENCH, Cause.SENSOR_SILENT), (topics.GEL_EDGE["left"], Cause.SENSOR_SILENT)],
 )
 def test_a_sensor_that_falls_silent_in_contact_stops_the_arm(silent, cause):
     rig, _ = rig_in(Phase.FOLLOW_GROOVE)
@@ -94,7 +94,7 @@ def test_a_sensor_that_falls_silent_in_contact_stops_the_arm(silent, cause):
             "view",
         ),
         (Goal("A", "B"), ["sim.force_sensor=false"], Cause.SENSOR_SILENT, "leptrino/wrench"),
-        (Goal("B", "A"), [], Cause.GRASP_MISSED, "is one in holder B?"),
+        (Goal("B", "A"), [], Cause.SOURCE_EMPTY, "nothing in holder B"),
     ],
 )
 def test_what_cannot_work_is_refused_with_the_plate_untouched(goal, overrides, cause, words):

@@ -9,6 +9,7 @@ from wellplate_placing.model.settings import Tool
 from wellplate_placing.model.signals import Tare, Wrench
 
 GRAVITY = 9.81
+_USUAL_PLATE_N = 0.6  # if one is held when the node starts, so that the bias is not known
 
 
 class WrenchCleaner:
@@ -40,7 +41,8 @@ class WrenchCleaner:
             self._readings.append(rest)
             if reading.stamp >= self._tare.stamp + self._tare_s:
                 mean = np.mean(self._readings, axis=0)
-                self._load_weight = (mean - self._bias)[:3] @ down if self._tare.loaded else 0.0
+                weighed = (mean - self._bias)[:3] @ down if self.tared_at else _USUAL_PLATE_N
+                self._load_weight = weighed if self._tare.loaded else 0.0
                 self._bias = mean - self._load_weight * load
                 self.tared_at, self._tare = reading.stamp, None
         contact = rest - self._bias - self._load_weight * load

@@ -45,6 +45,10 @@ class MoveIt(Planning, Protocol):
 class Link(Protocol):
     """The arm's driver."""
 
+    def attend(self) -> None: ...
+
+    def announce(self, path: Trajectory) -> None: ...
+
     def check(self) -> ArmStatus: ...
 
     def use(self, controller: str) -> Steps[None]: ...
@@ -112,6 +116,9 @@ class MoveItMotion:
     def pose(self) -> Steps[Pose]:
         return self._link.pose()
 
+    def pace(self, settings: Motion) -> None:
+        self._settings = settings
+
     def can_reach(self, goal: Pose) -> bool:
         return self._reach.can_reach(goal)
 
@@ -132,8 +139,10 @@ class MoveItMotion:
                 # A command replaces the controller's goal, and so ends MoveIt's call too.
                 running = _with_lead(brake(running, now + _LEAD_S), now)
                 self._brakes.publish(running)
-            if running:
-                yield from pause(self._bus.now, running.end - now)
+                self._link.announce(running)
+            for _ in pause(self._bus.now, running.end - now) if running else ():
+                self._link.attend()
+                yield
             yield from self._finish(call, _ANSWER_S)
         yield from self._ready()
 
@@ -174,6 +183,8 @@ class MoveItMotion:
         call: _Call[bool] = _Call(lambda: client.execute(path))
         self._move = path, call
         running = yield from self._under_way(path, call)
+        if running:
+            self._link.announce(running)
         while running and not call.done.is_set() and self._bus.now() < running.end + _OVERDUE_S:
             self._link.check()
             yield

@@ -70,6 +70,7 @@ class Timers:
     def __init__(self) -> None:
         self._timers: list[tuple[float, Callable[[], None]]] = []
         self._due: list[float] = []
+        self._last = -math.inf
 
     def add(self, period: float, callback: Callable[[], None]) -> None:
         self._timers.append((period, callback))
@@ -80,6 +81,9 @@ class Timers:
         return min(self._due, default=math.inf)
 
     def fire(self, now: float) -> None:
+        if now < self._last:  # the clock has jumped back
+            self._due = [0.0] * len(self._due)
+        self._last = now
         for index, (period, callback) in enumerate(self._timers):
             if now >= self._due[index]:
                 periods = math.floor((now + 2 * _SAME_MOMENT_S) / period)

@@ -62,6 +62,20 @@ class Glitch(TransferError):
     """The arm has to stop, but may go on by itself if the cause passes soon."""
 
 
+def plate_lost() -> TransferError:
+    return TransferError(
+        Cause.PLATE_LOST,
+        "the plate is no longer in the gripper; find it, and say where it is with "
+        "`wellplate declare HOLDER --found`, adding `--empty` if you took it away",
+    )
+
+
+def reported(cause: str, message: str) -> TransferError:
+    """The error of which another node has told."""
+    passing = Cause(cause) in (Cause.SENSOR_SILENT, Cause.PLATE_NOT_FELT)
+    return (Glitch if passing else TransferError)(Cause(cause), message)
+
+
 def suggest(word: str, valid: Iterable[str]) -> str:
     """A hint that names the nearest valid word, or all of them."""
     choices = sorted(valid)

@@ -134,6 +134,7 @@ class Motion(Section):
     ramp_s: float = within(0.02, 1)
     lift_mm: float = within(20, 300)
     margin_mm: float = within(1, 50)
+    collision_n: float = within(0.5, 20)
 
     @property
     def sideways_acceleration(self) -> float:
@@ -158,6 +159,7 @@ class Force(Section):
     max_force_n: float = within(0.5, 15)
     max_travel_mm: float = within(20, 500)
     timeout_s: float = within(0.02, 0.5)
+    check_inertia: bool
 
 
 class Entry(Section):

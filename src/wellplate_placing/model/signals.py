@@ -211,6 +211,7 @@ class SlideGoal:
     labware: str
     remembered: bool = False
     missed: int = 0
+    gains: str = ""
 
 
 @dataclass(frozen=True, eq=False)

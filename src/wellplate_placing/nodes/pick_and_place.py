@@ -1,9 +1,12 @@
-"""The `Transfer` action's server."""
+"""Serves the actions `transfer` and `recover`, and the service `declare`."""
 
 from __future__ import annotations
 
+import functools
 import sys
+import time
 from collections import deque
+from concurrent.futures import Future
 from typing import Callable
 
 import actionlib
@@ -12,50 +15,85 @@ from actionlib import ServerGoalHandle
 
 from wellplate_placing.drivers.moveit_motion import MoveItMotion
 from wellplate_placing.model.bus import Bus
-from wellplate_placing.model.errors import Cause
+from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.settings import Motion, Settings
+from wellplate_placing.model.signals import Plate
 from wellplate_placing.msg import TransferAction, TransferFeedback, TransferResult
 from wellplate_placing.nodes.lockstep import LockstepBus
 from wellplate_placing.nodes.planner_choice import BUILTIN, PLANNER_PARAMETER
+from wellplate_placing.nodes.storage import state_folder
 from wellplate_placing.pipeline.arm import ArmLink, PlannedMotion
 from wellplate_placing.pipeline.task import TaskRunner
+from wellplate_placing.srv import Declare, DeclareRequest, DeclareResponse
 from wellplate_placing.task.interfaces import FreeMotion
-from wellplate_placing.task.transfer import Goal, Outcome, Transfer
+from wellplate_placing.task.job import Goal, Outcome
+from wellplate_placing.task.transfer import Transfer
 
 ACTION = "wellplate/transfer"
+RECOVER_ACTION = "wellplate/recover"
+DECLARE_SERVICE = "wellplate/declare"
 _POLL_S = 0.02
+_ANSWER_S, _STOPPING_S = 20.0, 2.0
 # The simulated clock all but stands while MoveIt thinks, yet a cancel still gets through.
 _LOCKSTEP_PATIENCE_S = 0.25
 
 
 class TransferServer:
     def __init__(self, bus: Bus, settings: Settings) -> None:
-        # actionlib calls us under its own lock, so its threads only queue what they want.
-        self._requests: deque[tuple[Callable[[ServerGoalHandle], None], ServerGoalHandle]] = deque()
+        # actionlib calls us under its own lock, so other threads only queue what they want.
+        self._requests: deque[Callable[[], None]] = deque()
         self._running: tuple[ServerGoalHandle, Transfer] | None = None
         bus.every(_POLL_S, self._serve)
-        self._task = TaskRunner(bus, settings, _free_motion)
-        self._server = actionlib.ActionServer(
-            ACTION, TransferAction, self._on_goal, self._on_cancel, auto_start=False
-        )
-        self._server.start()
+        self._task = task = TaskRunner(bus, settings, _free_motion, state_folder(settings))
+        self._servers = [
+            actionlib.ActionServer(
+                name, TransferAction, functools.partial(self._on_goal, run), self._on_cancel, False
+            )
+            for name, run in ((ACTION, task.start), (RECOVER_ACTION, task.recover))
+        ]
+        for server in self._servers:
+            server.start()
+        rospy.Service(DECLARE_SERVICE, Declare, self._on_declare)
+        rospy.on_shutdown(self._on_shutdown)
 
-    def _on_goal(self, handle: ServerGoalHandle) -> None:
-        self._requests.append((self._start, handle))
+    def _on_goal(self, run: Callable[..., Transfer | None], handle: ServerGoalHandle) -> None:
         handle.set_accepted()
+        self._requests.append(lambda: self._start(run, handle))
 
     def _on_cancel(self, handle: ServerGoalHandle) -> None:
-        self._requests.append((self._cancel, handle))
+        self._requests.append(lambda: self._cancel(handle))
+
+    def _on_declare(self, request: DeclareRequest) -> DeclareResponse:
+        said = request.plate
+        plate = Plate(said.holder, said.labware, said.name, said.fill_ul, said.a1)
+        answer: Future[DeclareResponse] = Future()
+
+        def declare() -> None:
+            try:
+                self._task.declare(plate, request.empty, request.found)
+            except TransferError as error:
+                answer.set_result(DeclareResponse(False, str(error)))
+            else:
+                answer.set_result(DeclareResponse(True, ""))
+
+        self._requests.append(declare)
+        return answer.result(_ANSWER_S)
+
+    def _on_shutdown(self) -> None:
+        """Timers run on until this returns, so the arm brakes and the client hears why."""
+        deadline = time.monotonic() + _STOPPING_S
+        while self._running and self._task.busy and time.monotonic() < deadline:
+            self._running[1].cancel()
+            time.sleep(_POLL_S)
 
     def _serve(self) -> None:
         while self._requests:
-            action, handle = self._requests.popleft()
-            action(handle)
+            self._requests.popleft()()
 
-    def _start(self, handle: ServerGoalHandle) -> None:
+    def _start(self, run: Callable[..., Transfer | None], handle: ServerGoalHandle) -> None:
         goal = handle.get_goal()
-        transfer = self._task.start(
-            Goal(goal.source, goal.target, goal.labware),
+        transfer = run(
+            Goal(goal.source, goal.target, goal.labware, goal.plate, goal.fill_ul, goal.id),
             lambda phase: handle.publish_feedback(TransferFeedback(phase.value)),
             lambda outcome: _finish(handle, outcome),
         )
@@ -87,13 +125,18 @@ def _free_motion(bus: Bus, link: ArmLink, settings: Motion) -> FreeMotion:
 
 
 def _finish(handle: ServerGoalHandle, outcome: Outcome) -> None:
-    result = TransferResult(tries=outcome.tries, plate_in=outcome.plate_in)
-    result.success = outcome.cause is None
+    result = TransferResult(
+        success=outcome.cause is None,
+        message=outcome.message,
+        tries=outcome.tries,
+        plate_in=outcome.plate_in,
+        spill_margin_mm=outcome.spill_margin_mm,
+        record=outcome.record,
+    )
     if outcome.cause is None:
         handle.set_succeeded(result)
         return
-    result.cause, result.message = outcome.cause.value, outcome.message
-    result.phase = outcome.phase.value
+    result.cause, result.phase = outcome.cause.value, outcome.phase.value
     if outcome.cause is Cause.CANCELLED:
         handle.set_canceled(result, outcome.message)
     else:

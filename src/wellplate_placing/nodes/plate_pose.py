@@ -7,6 +7,7 @@ import torch
 from wellplate_placing.model import urdf
 from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.settings import Settings
+from wellplate_placing.nodes.storage import state_folder
 from wellplate_placing.pipeline.edges import EdgeFinder
 from wellplate_placing.pipeline.plate import PlateLocator
 from wellplate_placing.pipeline.snapshots import Snapshots
@@ -15,6 +16,6 @@ from wellplate_placing.pipeline.snapshots import Snapshots
 def build(bus: Bus, settings: Settings) -> None:
     torch.set_num_threads(1)
     for side in urdf.SIDES:
-        EdgeFinder(bus, settings, side)
+        EdgeFinder(bus, settings, side, state_folder(settings))
     PlateLocator(bus, settings)
     Snapshots(bus)

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Sequence
 
 import numpy as np
 
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Bus, Latest
-from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.errors import Cause, Glitch, TransferError
 from wellplate_placing.model.kinematics import Arm
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.settings import Motion
-from wellplate_placing.model.signals import ArmStatus, Text
+from wellplate_placing.model.signals import ArmStatus, Request, Text
 from wellplate_placing.model.trajectory import Trajectory
-from wellplate_placing.task.interfaces import Scene, Steps, fresh, pause, wait_until
-from wellplate_placing.task.planner import Planner, brake
+from wellplate_placing.pipeline.braking import Course
+from wellplate_placing.task.interfaces import Scene, Steps, fresh, wait_until
+from wellplate_placing.task.planner import Planner
 
 _OLDEST_S = 0.3
 _SWITCH_TIMEOUT_S = 5.0
 _SETTLE_TIMEOUT_S = 2.0
 _AT_REST_RAD_S = 0.01
 _ARRIVED_RAD = 0.005
-# The controller blends from its last command into a path's first point during this time.
-_LEAD_S = 0.08
 
 
 class ArmLink:
@@ -36,11 +34,24 @@ class ArmLink:
         self._status = Latest(bus, topics.ARM_STATUS)
         self._joints = Latest(bus, topics.JOINTS)
         self._controller = bus.publisher(topics.ARM_CONTROLLER)
+        self._attention = bus.publisher(topics.ATTENTION)
+        self._under_way = bus.publisher(topics.UNDER_WAY)
+
+    def attend(self) -> None:
+        """Other nodes stop the arm unless this is called at every step while it moves."""
+        self._attention.publish(Request(self._bus.now()))
+
+    def announce(self, path: Trajectory) -> None:
+        self.attend()
+        self._under_way.publish(path)
 
     def check(self) -> ArmStatus:
+        self.attend()
         status = self._status.within(_OLDEST_S)
         if status is None:
-            raise TransferError(Cause.ARM_FAULT, f"{topics.ARM_STATUS.name} has fallen silent")
+            raise Glitch(
+                Cause.ARM_FAULT, f"{topics.ARM_STATUS.name} has fallen silent; check the arm node"
+            )
         if status.fault:
             raise TransferError(Cause.ARM_FAULT, f"the arm will not move: {status.fault}")
         return status
@@ -70,13 +81,19 @@ class ArmLink:
     def pose(self) -> Steps[Pose]:
         return self._kinematics.forward((yield from self.joints_at_rest()))
 
+    def where(self) -> Pose:
+        assert self._joints.message
+        return self._kinematics.forward(self._joints.message.positions)
+
 
 class PlannedMotion:
     def __init__(self, bus: Bus, link: ArmLink, settings: Motion) -> None:
         self._bus, self._link = bus, link
         self._planner = Planner(settings)
-        self._trajectories = bus.publisher(topics.TRAJECTORY)
-        self._running: Trajectory | None = None
+        self._course = Course(bus)
+
+    def pace(self, settings: Motion) -> None:
+        self._planner.settings = settings
 
     def pose(self) -> Steps[Pose]:
         return self._link.pose()
@@ -93,31 +110,29 @@ class PlannedMotion:
         yield from self._execute(self._planner.straight(start, goal, scene))
 
     def stop(self) -> Steps[None]:
-        running, now = self._running, self._bus.now()
-        if running and running.end > now + _LEAD_S:
-            running = self._send(brake(running, now + _LEAD_S))
-        if running:
-            yield from pause(self._bus.now, running.end - now)
+        braking = self._course.brake()
+        if braking:
+            self._link.announce(braking)
+        while self._course.remaining_s() > 0:
+            self._link.attend()
+            yield
         yield from self._ready()
 
     def _ready(self) -> Steps[np.ndarray]:
         yield from self._link.use(ArmStatus.TRAJECTORY)
         return (yield from self._link.joints_at_rest())
 
-    def _send(self, path: Trajectory) -> Trajectory:
-        self._running = dataclasses.replace(path, stamp=self._bus.now(), times=path.times + _LEAD_S)
-        self._trajectories.publish(self._running)
-        return self._running
-
     def _execute(self, paths: Sequence[Trajectory]) -> Steps[None]:
         for path in paths:
             yield  # planning took time: take in a cancel and the arm's state before moving
-            end = self._send(path).end
-            for _ in pause(self._bus.now, end - self._bus.now()):
+            self._link.announce(self._course.send(path))
+            while self._course.remaining_s() > 0:
                 self._link.check()
                 yield
             missed = np.abs((yield from self._link.joints_at_rest()) - path.positions[-1]).max()
             if missed > _ARRIVED_RAD:
                 raise TransferError(
-                    Cause.ARM_FAULT, f"the arm ended {missed:.3f} rad away from its path's end"
+                    Cause.ARM_FAULT,
+                    f"the arm ended {missed:.3f} rad away from its path's end; "
+                    "check its trajectory controller",
                 )

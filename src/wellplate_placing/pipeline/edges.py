@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 
+import cv2
+import numpy as np
+
 from wellplate_placing.model import topics
-from wellplate_placing.model.bus import Bus
+from wellplate_placing.model.bus import Bus, Latest
+from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import GelEdge, Image, Tare
+from wellplate_placing.model.storing import write_atomically
 from wellplate_placing.tactile.background import BackgroundCollector
 from wellplate_placing.tactile.edges import EdgeDetector, draw_edge
 from wellplate_placing.tactile.network import load_network
 
 
 class EdgeFinder:
-    """Its background is the first steady frames, taken anew before every pick."""
+    """Its background is the first steady frames, taken anew before every pick.
 
-    def __init__(self, bus: Bus, settings: Settings, side: str) -> None:
+    That one is kept in `folder`, for a node that starts again while a plate presses on the gel.
+    """
+
+    def __init__(self, bus: Bus, settings: Settings, side: str, folder: Path | None = None) -> None:
+        self._file = folder and folder / f"{side}_gel.png"
+        self._gripper = Latest(bus, topics.GRIPPER_STATE)
+        self._tared, self._starting = False, True
         network = settings.fingers.network
         self._network = load_network(Path(network) if network else None)
         self._collector: BackgroundCollector | None = BackgroundCollector()
@@ -29,15 +41,33 @@ class EdgeFinder:
 
     def _on_tare(self, tare: Tare) -> None:
         if not tare.loaded:
-            self._collector = BackgroundCollector()
+            self._collector, self._tared = BackgroundCollector(), True
+
+    def _keep(self, background: np.ndarray) -> None:
+        if self._file and self._tared:
+            try:
+                self._file.parent.mkdir(parents=True, exist_ok=True)
+                write_atomically(self._file, cv2.imencode(".png", background)[1].tobytes())
+            except (InputError, OSError) as error:
+                logging.getLogger("rosout").warning(f"the gel's background is not kept: {error}")
+
+    def _recall(self) -> None:
+        kept = cv2.imread(str(self._file)) if self._file and self._file.is_file() else None
+        if kept is not None and kept.shape == self._shape:
+            self._collector, self._detector = None, EdgeDetector(self._network, kept)
 
     def _on_image(self, image: Image) -> None:
         if image.rgb.shape != self._shape:
             self._shape, self._collector = image.rgb.shape, BackgroundCollector()
             self._detector = None
+        if self._starting and self._gripper.message:
+            self._starting = False
+            if self._gripper.message.holding:
+                self._recall()
         background = self._collector.add(image.rgb) if self._collector else None
         if background is not None:
             self._collector, self._detector = None, EdgeDetector(self._network, background)
+            self._keep(background)
         edge = self._detector.detect(image.rgb) if self._detector else None
         height, width = self._shape[:2]
         if edge is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Bus, Latest
-from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.errors import Cause, Glitch, TransferError, reported
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
@@ -29,6 +29,7 @@ from wellplate_placing.pipeline.sliding import CANCEL
 from wellplate_placing.task.interfaces import Steps, fresh, wait_until
 
 _OLDEST_S = 0.5
+_ASK_AGAIN_S = 1.0
 _ROUNDING_S = 1e-3  # stamps pass through nanoseconds and back
 
 
@@ -47,15 +48,20 @@ class GripperProxy:
             raise TransferError(Cause.GRIPPER_FAULT, state.fault)
         return state
 
+    def send(self, width: float, force: float) -> None:
+        self._commands.publish(GripperCommand(self._bus.now(), width, force))
+
     def move(self, width: float, force: float) -> Steps[GripperState]:
         sent = self._bus.now()
-        self._commands.publish(GripperCommand(sent, width, force))
+        self.send(width, force)
         while self._bus.now() < sent + self._TIMEOUT_S:
             state = yield from self.state()
             if state.stamp > sent + self._REACTION_S and not state.moving:
                 return state
             yield
-        raise TransferError(Cause.GRIPPER_FAULT, "the fingers did not come to rest")
+        raise TransferError(
+            Cause.GRIPPER_FAULT, "the fingers did not come to rest; check the servo"
+        )
 
 
 class EyesProxy:
@@ -65,10 +71,12 @@ class EyesProxy:
         self._requests = bus.publisher(topics.MEASURE)
 
     def locate(self, needed: Sequence[str]) -> Steps[Mapping[str, Pose]]:
-        asked = self._bus.now()
-        self._requests.publish(Request(asked))
+        asked = again = self._bus.now()
         answer = None
         while self._bus.now() < asked + self._settings.camera.timeout_s:
+            if answer is None and self._bus.now() >= again:  # its node may have just started
+                self._requests.publish(Request(asked))
+                again += _ASK_AGAIN_S
             latest = self._holders.message
             if latest and abs(latest.since - asked) < _ROUNDING_S:
                 answer = latest
@@ -108,8 +116,7 @@ class TouchProxy:
     _TOUCH_LAG_S = 0.07  # from a finger's touch until the filtered force shows it
 
     def __init__(self, bus: Bus, arm: ArmLink, settings: Settings) -> None:
-        self._bus, self._arm, self._tare_s = bus, arm, settings.force.tare_s
-        self._grip_force = settings.gripper.force_n
+        self._bus, self._arm, self.settings = bus, arm, settings
         self._gripper = Latest(bus, topics.GRIPPER_STATE)
         self._widths = bus.publisher(topics.GRIPPER_COMMAND)
         self.felt_pocket = Pose()
@@ -125,33 +132,42 @@ class TouchProxy:
         if status.id == self._goal_id:
             self._statuses.append(status)
 
+    @property
+    def tared(self) -> bool:
+        return bool(self._force.message and self._force.message.tared_at)
+
     def tare(self, loaded: bool, wait: bool = True) -> Steps[None]:
         asked = self._bus.now()
         self._tares.publish(Tare(asked, loaded))
+
+        def done() -> bool:  # a tare from before the clock jumped back lies in the future
+            state = self._force.message
+            return state is not None and asked < state.tared_at <= state.stamp + _OLDEST_S
+
         yield from wait_until(
-            lambda: not wait or (self._force.message and self._force.message.tared_at > asked),
+            lambda: not wait or done(),
             self._bus.now,
-            self._tare_s + self._TIMEOUT_S,
+            self.settings.force.tare_s + self._TIMEOUT_S,
             Cause.SENSOR_SILENT,
             f"no usable {topics.RAW_WRENCH.name}; check the F/T sensor and force_controller",
         )
 
     def close_until_touch(self, width: float, speed: float) -> Steps[tuple[int, float]]:
-        now = self._bus.now
+        now, grip_force = self._bus.now, self.settings.gripper.force_n
         gripper = yield from fresh(self._gripper, _OLDEST_S, now, Cause.GRIPPER_FAULT)
         began, opening, forces = now(), gripper.width, []
         while gripper.width > width + 0.5 * MM and now() < began + opening / speed:
             arm = yield from fresh(self._force, _OLDEST_S, now, Cause.SENSOR_SILENT)
             if arm.cause:
-                raise TransferError(Cause(arm.cause), arm.message)
+                raise reported(arm.cause, arm.message)
             forces.append(arm.force @ arm.grip.rotation[:, 1])
             push = forces[-1] - np.median(forces)
             if abs(push) > self._TOUCH_N:
                 touched_at = gripper.width + speed * self._TOUCH_LAG_S
-                self._widths.publish(GripperCommand(now(), touched_at, self._grip_force))
+                self._widths.publish(GripperCommand(now(), touched_at, grip_force))
                 return (1 if push > 0 else -1), touched_at
             goal = max(opening - speed * (now() - began), width - MM)
-            self._widths.publish(GripperCommand(now(), goal, self._grip_force))
+            self._widths.publish(GripperCommand(now(), goal, grip_force))
             yield
             gripper = yield from fresh(self._gripper, _OLDEST_S, now, Cause.GRIPPER_FAULT)
             if gripper.fault or gripper.holding:
@@ -185,8 +201,9 @@ class TouchProxy:
         heard = self._bus.now()
         self._goal_id += 1
         self._statuses.clear()
+        gains = self.settings.placing.json()
         self._goals.publish(
-            SlideGoal(heard, self._goal_id, pocket, holder, labware, remembered, missed)
+            SlideGoal(heard, self._goal_id, pocket, holder, labware, remembered, missed, gains)
         )
         while self._bus.now() < heard + self._TIMEOUT_S:
             self._arm.check()
@@ -195,11 +212,11 @@ class TouchProxy:
                 self.felt_pocket = status.pocket
                 report(Phase(status.phase))
                 if status.cause:
-                    raise TransferError(Cause(status.cause), status.message)
+                    raise reported(status.cause, status.message)
                 if status.done:
                     return
             yield
-        raise TransferError(
+        raise Glitch(
             Cause.SENSOR_SILENT, "the groove_sliding or the force_controller node has fallen silent"
         )
 

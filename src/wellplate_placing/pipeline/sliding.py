@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 import math
+from typing import Any
 
 from wellplate_placing.control.light_touch import LightTouch
 from wellplate_placing.control.placing import Placing
@@ -21,10 +23,12 @@ from wellplate_placing.model.signals import (
     SlideGoal,
     SlideStatus,
 )
+from wellplate_placing.pipeline.stream import Stream, finger_stream, gel_streams
 
 CANCEL = 0  # the id of a goal that ends the present one
 _STATUS_PERIOD_S = 0.1
 _OLDEST_PLATE_POSE_S = 0.25
+_SILENCE_S = 0.085
 
 
 class Slider:
@@ -35,6 +39,10 @@ class Slider:
         self._commands = bus.publisher(topics.FORCE_COMMAND)
         self._statuses = bus.publisher(topics.SLIDE_STATUS)
         self._in_hand = Latest(bus, topics.PLATE_POSE)
+        self._attention = Latest(bus, topics.ATTENTION)
+        self._streams: list[Stream[Any]] = [*gel_streams(bus).values()]
+        if settings.fingers.tracked:
+            self._streams.append(finger_stream(bus))
         bus.subscribe(topics.SLIDE_GOAL, self._on_goal)
         bus.subscribe(topics.FORCE_STATE, self._on_state)
 
@@ -45,12 +53,14 @@ class Slider:
         settings = self._settings
         self._holder = settings.holders[goal.holder_name]
         job = goal.holder, self._holder, settings.labware[goal.labware]
+        changes = json.loads(goal.gains or "{}")
+        placing = {name: usual.copy(update=changes.get(name)) for name, usual in settings.placing}
         if settings.feels:
-            gains = settings.placing.default.adapted(goal.remembered, goal.missed)
+            gains = placing["default"].adapted(goal.remembered, goal.missed)
             self._sliding = LightTouch(*job, gains, settings.fingers.stiffness, goal.remembered)
         else:
-            self._sliding = GrooveSliding(*job, settings.placing.published)
-        self._status = SlideStatus(-math.inf, goal.id, "")
+            self._sliding = GrooveSliding(*job, placing["published"])
+        self._status, self._began = SlideStatus(-math.inf, goal.id, ""), self._bus.now()
 
     def _on_state(self, arm: ForceState) -> None:
         sliding = self._sliding
@@ -74,6 +84,11 @@ class Slider:
     def _step(self, sliding: Placing, arm: ForceState) -> ForceCommand | None:
         if arm.cause:
             raise TransferError(Cause(arm.cause), arm.message)
+        # The goal may overtake the first sign of attention.
+        if abs(arm.stamp - self._began) > _SILENCE_S and not self._attention.within(_SILENCE_S):
+            raise TransferError(Cause.SENSOR_SILENT, "the pick_and_place node has fallen silent")
+        for stream in self._streams:
+            stream.check(_SILENCE_S)
         in_hand = self._in_hand.within(_OLDEST_PLATE_POSE_S)
         if in_hand is None:
             raise TransferError(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Callable
+
 from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.labware import Labware
 from wellplate_placing.model.pose import Pose
@@ -18,32 +20,62 @@ _TRIES = 3
 
 
 class Hand:
-    def __init__(self, robot: Robot, settings: Settings, labware: Labware) -> None:
-        self._robot, self._settings, self._labware = robot, settings, labware
+    """`note` hears where the grip stands, before the fingers close there."""
+
+    def __init__(
+        self, robot: Robot, settings: Settings, labware: Labware, note: Callable[[Pose], None]
+    ) -> None:
+        self._robot, self._settings, self._labware, self._note = robot, settings, labware, note
         self._gripper = settings.gripper
+        self._force = settings.gripper.force_n
 
     def open(self) -> Steps[None]:
         yield from self._open_by(self._gripper.clearance_mm * MM)
 
     def let_go(self) -> Steps[None]:
         """Far enough to rise without touching the plate."""
+        self._robot.watch.expect_no_plate()
         yield from self._open_by(min(self._gripper.clearance_mm * MM, 4 * MM))
 
-    def close(self, holder: str) -> Steps[None]:
+    def expect_plate(self) -> None:
+        self._robot.watch.expect_plate(self._labware.grip_width, _WIDTH_TOLERANCE)
+
+    def feel(self) -> Steps[None]:
+        """Takes stock of a plate that is already held. A servo that restarted grips it weakly."""
+        self._squeeze()
+        if self._settings.method != "simple":
+            yield from self._robot.touch.feel_plate()
+        self.expect_plate()
+
+    def grip_harder(self) -> None:
+        self._force = min(2 * self._force, self._labware.max_grip_force_n)
+        self._squeeze()
+
+    def _squeeze(self) -> None:
+        self._robot.gripper.send(self._labware.grip_width - 2 * _WIDTH_TOLERANCE, self._force)
+
+    def _close(self, holder: str) -> Steps[None]:
+        self._note(self._robot.where())
         width = self._labware.grip_width
-        state = yield from self._robot.gripper.move(
-            width - 2 * _WIDTH_TOLERANCE, self._gripper.force_n
-        )
+        state = yield from self._robot.gripper.move(width - 2 * _WIDTH_TOLERANCE, self._force)
+        if not state.holding and state.width < width - _WIDTH_TOLERANCE:
+            raise TransferError(
+                Cause.SOURCE_EMPTY,
+                f"the fingers closed on nothing in holder {holder}; put a plate there, or if it "
+                f"has one, check that its labware is {self._labware.height_mm:g} mm high",
+            )
         if not state.holding or abs(state.width - width) > _WIDTH_TOLERANCE:
             raise TransferError(
                 Cause.GRASP_MISSED,
                 f"the fingers closed to {state.width / MM:.1f} mm, but the plate should be "
-                f"{width / MM:.1f} mm wide; is one in holder {holder}?",
+                f"{width / MM:.1f} mm wide; check the labware in holder {holder}",
             )
 
     def take(self, holder: str, scene: Scene) -> Steps[None]:
         """Closes, and grips again higher or lower if the gels do not show the edge well."""
         yield from self._first_grip(holder, scene)
+        if self._settings.method == "simple":
+            return
         for left in reversed(range(_TRIES)):
             try:
                 top = yield from self._robot.touch.feel_plate(patient=not left)
@@ -57,15 +89,15 @@ class Hand:
                     return
             yield from self._open_by(_NEAR_ENOUGH + self._labware.flange_width_mm * MM)
             yield from self._move(0.0, rise, scene)
-            yield from self.close(holder)
+            yield from self._close(holder)
 
     def _first_grip(self, holder: str, scene: Scene) -> Steps[None]:
         if not self._settings.feels:
-            yield from self.close(holder)
+            yield from self._close(holder)
             return
         yield from self._centre(scene)
         try:
-            yield from self.close(holder)
+            yield from self._close(holder)
         except TransferError as miss:
             state = yield from self._robot.gripper.state()
             if miss.cause is not Cause.GRASP_MISSED or state.width < self._labware.grip_width:
@@ -74,11 +106,12 @@ class Hand:
             yield from self.open()
             yield from self._move(0.0, _STEP_UP, scene)
             yield from self._centre(scene)
-            yield from self.close(holder)
+            yield from self._close(holder)
 
     def _centre(self, scene: Scene) -> Steps[None]:
         """The first finger to touch shows where the plate is; the arm then goes there."""
         robot, width = self._robot, self._labware.grip_width
+        self._note(robot.where())
         speed = self._gripper.feel_mm_s * MM
         side, touched_at = yield from robot.touch.close_until_touch(width, speed)
         aside = side * (touched_at - width) / 2
@@ -91,7 +124,7 @@ class Hand:
 
     def _open_by(self, clearance: float) -> Steps[None]:
         width = self._labware.grip_width + 2 * clearance
-        state = yield from self._robot.gripper.move(width, self._gripper.force_n)
+        state = yield from self._robot.gripper.move(width, self._force)
         if state.width < width - _WIDTH_TOLERANCE:
             raise TransferError(
                 Cause.GRIPPER_FAULT,

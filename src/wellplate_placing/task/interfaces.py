@@ -14,7 +14,9 @@ import numpy as np
 from wellplate_placing.model.bus import Latest
 from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.settings import Motion
 from wellplate_placing.model.signals import GripperState, Phase
+from wellplate_placing.task.job import Job
 
 T = TypeVar("T")
 Steps = Generator[None, None, T]
@@ -41,6 +43,8 @@ class FreeMotion(Protocol):
 
     def pose(self) -> Steps[Pose]: ...
 
+    def pace(self, settings: Motion) -> None: ...
+
     def can_reach(self, goal: Pose) -> bool: ...
 
     def travel(self, goal: Pose, scene: Scene) -> Steps[None]:
@@ -56,6 +60,8 @@ class FreeMotion(Protocol):
 class Gripper(Protocol):
     def state(self) -> Steps[GripperState]: ...
 
+    def send(self, width: float, force: float) -> None: ...
+
     def move(self, width: float, force: float) -> Steps[GripperState]: ...
 
 
@@ -65,6 +71,9 @@ class Eyes(Protocol):
 
 
 class Touch(Protocol):
+    @property
+    def tared(self) -> bool: ...
+
     def tare(self, loaded: bool, wait: bool = True) -> Steps[None]:
         """Zeroes force and touch, with the arm at rest and the hand or the plate hanging free."""
 
@@ -94,12 +103,34 @@ class Touch(Protocol):
     def stop(self) -> None: ...
 
 
+class Watch(Protocol):
+    """Looks out for what no single step would notice."""
+
+    def check(self) -> None:
+        """Raises TransferError, or Glitch for what may pass."""
+
+    def until_well(self, patience_s: float, starting: bool = False) -> Steps[None]:
+        """Drops all expectations, and waits until `check` passes steadily."""
+
+    def expect_holder(self, name: str, seen: Pose) -> None: ...
+
+    def expect_no_holder(self) -> None: ...
+
+    def expect_plate(self, width: float, tolerance: float) -> None:
+        """It stays between the fingers as it is now."""
+
+    def expect_no_plate(self) -> None: ...
+
+
 @dataclass(frozen=True)
 class Robot:
     arm: FreeMotion
     gripper: Gripper
     eyes: Eyes
     touch: Touch
+    watch: Watch
+    where: Callable[[], Pose]  # the grip, even while it moves
+    begin: Callable[[Job], None]  # gives every part the settings of a transfer
 
 
 def wait_until(

@@ -2,56 +2,98 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from typing import Mapping, Sequence
+from typing import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from wellplate_placing.model.labware import Labware
+from wellplate_placing.control.placing import entry_pose
+from wellplate_placing.model.labware import BACK_LEFT, FRONT_RIGHT, Labware
 from wellplate_placing.model.pose import UP, Pose, wrap_angle
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
+from wellplate_placing.model.signals import Plate
 from wellplate_placing.task.interfaces import Box, Scene
 
 _HOLDER_BORDER = 10 * MM
 _GROOVE_HEIGHT = 2 * MM
+_OPPOSITE = {BACK_LEFT: FRONT_RIGHT, FRONT_RIGHT: BACK_LEFT}
 
 
 class Layout:
-    def __init__(self, settings: Settings, labware: Labware, seen: Mapping[str, Pose]) -> None:
-        self._settings, self._labware, self._seen = settings, labware, seen
+    """`known` has the plates that holders are believed to carry."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        labware: Labware,
+        seen: Mapping[str, Pose],
+        known: Mapping[str, Plate | None] | None = None,
+    ) -> None:
+        self.settings, self._labware, self.seen, self._known = settings, labware, seen, known or {}
+        self._far_ends: frozenset[str] = frozenset()
         depth = settings.gripper.edge_depth_mm * MM
         self.plate_T_grip = labware.plate_T_top.shifted(UP * depth)
 
     def pocket(self, name: str) -> Pose:
-        """A pocket is the same from both ends; this is the end that suits the wrist."""
-        pose = self._seen[name]
+        """A pocket is the same from both ends; this is the one from which it is entered."""
+        pose = self.seen[name]
+        return pose @ Pose.from_rpy(yaw=math.pi) if self._turned(name) else pose
+
+    def from_far_end(self, names: Iterable[str]) -> Layout:
+        """These are entered from the end that suits the wrist less."""
+        layout = copy.copy(self)
+        layout._far_ends = frozenset(names)
+        return layout
+
+    def a1_across_grip(self, name: str, a1: str) -> str:
+        """Takes A1's corner from the holder's frame to the grip's, or back."""
+        return _OPPOSITE[a1] if a1 and self._turned(name) else a1
+
+    def entry(self, name: str, pocket: Pose, remembered: bool = False, missed: int = 0) -> Pose:
+        """The grip before it descends: clear of a plate that should not be there."""
+        settings = self.settings
+        entry = settings.entry(remembered, missed)
+        clear = self._tallest(name) / MM + settings.motion.margin_mm + 0.5
+        entry = entry.copy(update={"hover_mm": max(entry.hover_mm, clear)})
+        return entry_pose(pocket, settings.holders[name], self._labware, entry) @ self.plate_T_grip
+
+    def _turned(self, name: str) -> bool:
+        pose = self.seen[name]
         outwards = math.atan2(pose.position[1], pose.position[0])
-        if abs(wrap_angle(pose.yaw - outwards)) > math.pi / 2:
-            return pose @ Pose.from_rpy(yaw=math.pi)
-        return pose
+        return (abs(wrap_angle(pose.yaw - outwards)) > math.pi / 2) != (name in self._far_ends)
+
+    def _tallest(self, name: str) -> float:
+        """Of the plates that the holder may carry: one like ours, its usual one, the last one."""
+        kinds, known = self.settings.labware, self._known.get(name)
+        names = (self.settings.holders[name].labware, known and known.labware)
+        others = [kinds[kind] for kind in names if kind in kinds]
+        return max(kind.height_mm for kind in (self._labware, *others)) * MM
 
     def corrected(self, name: str, pocket: Pose) -> Layout:
-        return Layout(self._settings, self._labware, {**self._seen, name: pocket.levelled()})
+        layout = copy.copy(self)
+        layout.seen = {**self.seen, name: pocket.levelled()}
+        return layout
 
     def above(self, grip: Pose) -> Pose:
-        return grip.shifted(UP * self._settings.motion.lift_mm * MM)
+        return grip.shifted(UP * self.settings.motion.lift_mm * MM)
 
     def scene(self, holding: bool, empty: Sequence[str] = (), touching: str = "") -> Scene:
         """Any holder but the `empty` ones may carry a plate; the one we touch is left out."""
-        cell = self._settings.cell
+        cell = self.settings.cell
         table = cell.table_height_mm * MM
         boxes = [Box("the table", Pose.from_rpy((0, 0, table - 0.5)), np.array([4.0, 4.0, 1.0]))]
         boxes += [
             Box(name, obstacle.pose, np.array(obstacle.size_mm) * MM)
             for name, obstacle in cell.obstacles.items()
         ]
-        for name, pose in self._seen.items():
+        for name, pose in self.seen.items():
             if name != touching:
-                top = _GROOVE_HEIGHT if name in empty else self._labware.size[2]
+                top = _GROOVE_HEIGHT if name in empty else self._tallest(name)
                 height = max(pose.position[2] + top - table, MM)
                 size = np.array(
-                    [*(self._settings.holders[name].pocket + 2 * _HOLDER_BORDER), height]
+                    [*(self.settings.holders[name].pocket + 2 * _HOLDER_BORDER), height]
                 )
                 boxes.append(Box(f"holder {name}", pose.shifted(UP * (top - height / 2)), size))
         if not holding:

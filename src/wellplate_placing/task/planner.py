@@ -24,26 +24,28 @@ from wellplate_placing.task.timing import s_curve
 _JOINT_MARGIN = 0.05
 _SHARE_OF_LIMITS = 0.6  # of the arm's own; the rest is left for braking
 _DETOUR_HEIGHTS = (0.05, 0.15, 0.3)
-_BRAKING_S = 0.4
+_BRAKING_S = (0.12, 0.4)
+_BRAKING_RAD_S2 = 2.2  # of the fastest joint, on average
 
 
 class Planner:
     def __init__(self, settings: Motion) -> None:
-        self._settings = settings
+        self.settings = settings
         self._arm = Arm()
         self._checker = CollisionChecker(self._arm, settings.margin_mm * MM)
 
     def can_reach(self, goal: Pose) -> bool:
         seed = READY.copy()
         seed[0] = math.atan2(goal.position[1], goal.position[0])
-        seed[6] -= wrap_angle(goal.yaw - seed[0])
-        return self._arm.inverse(goal, seed) is not None
+        seed[6] = wrap_angle(seed[6] + seed[0] - goal.yaw)
+        joints = self._arm.inverse(goal, seed)
+        return joints is not None and self._arm.within_limits(joints, 2 * _JOINT_MARGIN)
 
     def straight(self, start: np.ndarray, goal: Pose, scene: Scene) -> list[Trajectory]:
-        return self._lines(start, [goal], scene, self._settings.near_speed_mm_s * MM)
+        return self._lines(start, [goal], scene, self.settings.near_speed_mm_s * MM)
 
     def travel(self, start: np.ndarray, goal: Pose, scene: Scene) -> list[Trajectory]:
-        here, speed = self._arm.forward(start), self._settings.speed_mm_s * MM
+        here, speed = self._arm.forward(start), self.settings.speed_mm_s * MM
         routes = [[goal]]
         for height in _DETOUR_HEIGHTS:
             top = max(here.position[2], goal.position[2]) + height
@@ -85,7 +87,7 @@ class Planner:
         if hit:
             raise TransferError(Cause.NO_PATH, f"the arm's way is blocked by {hit}")
 
-        settings = self._settings
+        settings = self.settings
         length, angle = max(here.distance_to(goal), MM), max(abs(yaw), here.angle_to(goal), 1e-3)
         turn_speed = math.radians(settings.turn_speed_deg_s)
         times, *progress = s_curve(
@@ -139,14 +141,16 @@ class Planner:
 
 def brake(running: Trajectory, at: float) -> Trajectory:
     """Comes to rest on the path already checked, by running its clock down from `at`."""
+    speed = np.abs(running.sample(at + np.array([0.0, 0.1, 0.2]), 1)).max()
+    duration = float(np.clip(speed / _BRAKING_RAD_S2, *_BRAKING_S))
     phase = np.linspace(0, 1, 21)
     rate = (1 - 3 * phase**2 + 2 * phase**3)[:, None]
-    rate_change = (6 * (phase**2 - phase) / _BRAKING_S)[:, None]
-    clock = at + _BRAKING_S * (phase - phase**3 + phase**4 / 2)
+    rate_change = (6 * (phase**2 - phase) / duration)[:, None]
+    clock = at + duration * (phase - phase**3 + phase**4 / 2)
     velocities = running.sample(clock, 1)
     return Trajectory(
         at,
-        phase * _BRAKING_S,
+        phase * duration,
         running.sample(clock),
         velocities * rate,
         running.sample(clock, 2) * rate**2 + velocities * rate_change,
