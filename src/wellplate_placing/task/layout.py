@@ -55,9 +55,10 @@ class Layout:
         """The grip before it descends: clear of a plate that should not be there."""
         settings = self.settings
         entry = settings.entry(remembered, missed)
-        clear = self._tallest(name) / MM + settings.motion.margin_mm + 0.5
-        entry = entry.copy(update={"hover_mm": max(entry.hover_mm, clear)})
-        return entry_pose(pocket, settings.holders[name], self._labware, entry) @ self.plate_T_grip
+        plate = entry_pose(pocket, settings.holders[name], self._labware, entry)
+        lowest = plate.position[2] - np.abs(plate.rotation[2, :2]) @ self._labware.size[:2] / 2
+        clear = pocket.position[2] + self._tallest(name) + (settings.motion.margin_mm + 0.2) * MM
+        return plate.shifted(UP * max(clear - lowest, 0.0)) @ self.plate_T_grip
 
     def _turned(self, name: str) -> bool:
         pose = self.seen[name]
