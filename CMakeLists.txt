@@ -43,6 +43,7 @@ endif()
 catkin_install_python(PROGRAMS
   scripts/arm
   scripts/bag_player
+  scripts/bag_recorder
   scripts/choose_planner
   scripts/demo
   scripts/describe_robot

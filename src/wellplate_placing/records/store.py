@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 import secrets
 from datetime import datetime
 from pathlib import Path
 
 from wellplate_placing.model.errors import InputError
-from wellplate_placing.model.files import read_text
+from wellplate_placing.model.files import MEGABYTE, read_text
 from wellplate_placing.model.schema import pydantic
+from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.storing import write_atomically
 from wellplate_placing.records.format import FORMAT, VERSION, Record
 
 DAY = re.compile(r"\d{4}-\d\d-\d\d")
-_NAME = re.compile(rf"({DAY.pattern})_[\w-]{{1,100}}", re.ASCII)
+_LARGEST_BYTES = 5 * MEGABYTE  # the recorder's limits keep a record under half of this
+NAME = re.compile(rf"({DAY.pattern})_[\w-]{{1,100}}", re.ASCII)
+
+
+def cell_folder(settings: Settings, namespace: str, simulated: bool) -> Path:
+    """It holds `records` and `state`. A simulated cell never writes into a real one's files."""
+    ros_home = os.environ.get("ROS_HOME") or Path.home() / ".ros"
+    default = Path(ros_home, "wellplate", namespace.strip("/"))
+    return Path(settings.records.folder or default) / ("simulated" if simulated else "")
 
 
 def new_name(began: datetime, source: str, target: str) -> str:
@@ -24,15 +34,30 @@ def new_name(began: datetime, source: str, target: str) -> str:
     return f"{began:%Y-%m-%d_%H%M%S}_{route}_{secrets.token_hex(3)}"
 
 
-def path_of(record: Record, folder: Path) -> Path:
-    named = _NAME.fullmatch(record.name)
+def path_of(name: str, folder: Path) -> Path:
+    named = NAME.fullmatch(name)
     if not named:
-        raise InputError(f"{record.name!r} is not the name of a record")
-    return folder / named[1] / f"{record.name}.json"
+        raise InputError(f"{name!r} is not the name of a record")
+    return folder / named[1] / f"{name}.json"
 
 
 def bag_beside(path: Path) -> Path:
     return path.with_suffix(".bag")
+
+
+def records_in(folder: Path) -> list[Path]:
+    """The folder's own JSON files, and those of the days anywhere below it."""
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename}: {error.strerror}") from error
+
+    return sorted(
+        Path(parent, name)
+        for parent, _, names in os.walk(folder, onerror=refuse)
+        if Path(parent) == folder or DAY.fullmatch(Path(parent).name)
+        for name in names
+        if name.endswith(".json") and not name.startswith(".")
+    )
 
 
 def make_day_folder(path: Path) -> None:
@@ -45,7 +70,7 @@ def make_day_folder(path: Path) -> None:
 
 
 def write_record(record: Record, folder: Path) -> Path:
-    path = path_of(record, folder)
+    path = path_of(record.name, folder)
     make_day_folder(path)
     write_atomically(path, to_json(record))
     return path
@@ -68,7 +93,7 @@ def _plain(value: object) -> object:
 
 
 def read_record(path: Path) -> Record:
-    return from_json(read_text(path), str(path))
+    return from_json(read_text(path, _LARGEST_BYTES), str(path))
 
 
 def from_json(text: str, source: str) -> Record:
