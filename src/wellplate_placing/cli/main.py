@@ -18,6 +18,15 @@ _GROUPS = {
     "calibrate": "measure a part of the cell",
     "make": "make a file to print",
 }
+_ROS = ("actionlib", "cv_bridge", "dynamic_reconfigure", "genpy", "tf2_ros")
+# What a command imports only as it runs, by module.
+_FROM_PIP = {
+    "manifold3d": "manifold3d",
+    "matplotlib": "matplotlib",
+    "mujoco": "mujoco",
+    "torch": "torch",
+    **dict.fromkeys(("sila2", "grpc"), "'sila2>=0.13,<0.15'"),
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,6 +50,17 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _remedy(module: str) -> str:
+    """For a module that an installation may lack. Any other is our own fault."""
+    top, _, rest = module.partition(".")
+    generated = top == "wellplate_placing" and rest.partition(".")[0] in ("msg", "srv", "cfg")
+    if generated or top in _ROS or top.startswith("ros") or top.endswith(("_msgs", "_srvs")):
+        return f"ROS ({module} is missing); source the workspace's setup.bash, or use `./dev exec`"
+    if top in _FROM_PIP:
+        return f"{top}, which is not installed; run `pip install {_FROM_PIP[top]}`"
+    return ""
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = build_parser().parse_args(argv)
@@ -48,6 +68,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, TransferError) as error:
         print("wellplate:", *str(error).splitlines(), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except ModuleNotFoundError as error:
+        remedy = _remedy(error.name or "")
+        if not remedy:
+            raise
+        print(f"wellplate: this command needs {remedy}", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # as behind `| head`; Python would complain again as it flushes
