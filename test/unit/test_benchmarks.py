@@ -54,6 +54,7 @@ def test_the_sweep_plots_what_it_is_given():
     assert list(motion.lines[0].get_ydata()) == [0.3, 0.3]
 
 
+@pytest.mark.long
 def test_the_fingers_displacement_is_what_makes_roll_right():
     errors = np.abs(grip_errors(load(), False, seed=5))
     assert errors[:, :2].max() < 0.2

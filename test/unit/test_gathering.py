@@ -58,6 +58,7 @@ def finish(rig, gathering):
     return gathering.error
 
 
+@pytest.mark.long
 def test_the_payload_is_the_simulated_tools():
     rig = BareCell(False)
     gathering = begin(rig, PayloadGathering, settings=load([], ["tool.mass_kg=1"]).robot)
@@ -80,6 +81,7 @@ def check_camera(samples, camera, truth):
     assert angle < 0.1
 
 
+@pytest.mark.long
 def test_the_fixed_camera_is_found_from_a_rough_guess():
     rig = BareCell(True)
     rough = load([], ["camera.position_mm=[920, 30, 690]", "camera.rpy_deg=[-139, 2, 94]"]).robot
@@ -88,6 +90,7 @@ def test_the_fixed_camera_is_found_from_a_rough_guess():
     check_camera(gathering.samples, "fixed", rig.cell.world.scenario.camera)
 
 
+@pytest.mark.long
 def test_the_wrist_camera_is_found():
     rig = BareCell(True)
     gathering = begin(rig, WristCameraGathering, *STANDING_MARKER)
@@ -97,6 +100,7 @@ def test_the_wrist_camera_is_found():
     check_camera(gathering.samples, "wrist", truth)
 
 
+@pytest.mark.long
 def test_a_crooked_marker_is_measured_by_seating_a_plate():
     noise = ("sim.pose_noise_mm=3", "sim.pose_noise_deg=1.5")
     rig = Rig(load([], TRUE_ARM + noise), ACROSS, images=False)

@@ -35,6 +35,7 @@ def test_a_misjudged_holder_is_found_and_left_where_it_was(overrides):
     assert max(result.holder_shift_mm, result.source_shift_mm) < 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("seed", "cell"),
     [
@@ -59,6 +60,7 @@ def test_awkward_cells_take_one_try(seed, cell):
     assert (result.seated, result.tries) == (True, 1), result
 
 
+@pytest.mark.long
 def test_images_and_their_stand_in_give_the_same_transfer():
     images, poses = (run_trial(load(overrides=NOISE), each, "", seed=5) for each in (True, False))
     for result in (images, poses):
@@ -68,6 +70,7 @@ def test_images_and_their_stand_in_give_the_same_transfer():
     assert images.peak_force_n == pytest.approx(poses.peak_force_n, abs=0.8)
 
 
+@pytest.mark.long
 def test_feeling_for_the_plate_spares_the_source_holder():
     shifts = {}
     for method in ("default", "published"):
@@ -80,6 +83,7 @@ def test_feeling_for_the_plate_spares_the_source_holder():
     assert shifts["default"] < 0.5 < 2 < shifts["published"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("error", ["[-1.2,0]", "[0,-1.5]"])
 def test_a_plate_too_big_for_its_pocket_goes_back_to_its_source(error):
     overrides = [f"sim.pocket_error_mm={error}", "placing.default.tries=1"]
@@ -90,6 +94,7 @@ def test_a_plate_too_big_for_its_pocket_goes_back_to_its_source(error):
     assert rig.cell.referee.seated_in() == "A"
 
 
+@pytest.mark.long
 def test_a_holder_that_gives_way_is_never_called_a_success():
     overrides = ["sim.table_friction=0.03", "sim.table_tilt_deg=0", "placing.default.tries=1"]
     rig = Rig(load(overrides=overrides), seed=5, images=False)
@@ -98,6 +103,7 @@ def test_a_holder_that_gives_way_is_never_called_a_success():
     assert rig.cell.referee.held or rig.cell.referee.seated_in() == outcome.plate_in == "A"
 
 
+@pytest.mark.long
 def test_a_second_visit_is_shorter_and_a_stale_memory_costs_one_try():
     rig = Rig(load(overrides=NOISE), seed=5, images=False)
     referee, world = rig.cell.referee, rig.cell.world

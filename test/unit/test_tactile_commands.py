@@ -89,6 +89,7 @@ def test_calibrated_weights_can_be_used(capsys, tmp_path, monkeypatch):
     ]
 
 
+@pytest.mark.long
 def test_bench(capsys, monkeypatch):
     monkeypatch.setattr(bench, "measure_rendered", partial(bench.measure_rendered, sensors=1))
     monkeypatch.setattr(bench, "measure_speed", partial(bench.measure_speed, rounds=1))

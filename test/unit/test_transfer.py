@@ -31,6 +31,7 @@ def assert_stopped_with_the_plate(rig):
     assert not rig.cell.panda.reflex
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("overrides", [["method=published"], ["fingers.tracked=false"]])
 def test_the_papers_method_seats_the_papers_plate(overrides):
     result = run_trial(load(overrides=[*NOISE, ITS_PLATE, *overrides]), False, "", seed=5)
@@ -42,6 +43,7 @@ def test_letting_go_blindly_leaves_the_plate_on_a_groove():
     assert (result.seated, result.reported_success, result.error) == (False, True, "left_on_groove")
 
 
+@pytest.mark.long
 def test_a_cancel_in_contact_keeps_the_plate_and_it_can_be_put_back():
     rig, transfer = rig_in(Phase.TURN)
     transfer.cancel()
