@@ -4,7 +4,13 @@ project(wellplate_placing)
 # The plugin's dependencies are found only where it is built, and `dev` is for the checkout alone.
 #catkin_lint: ignore unconfigured_build_depend missing_catkin_include_dirs uninstalled_script
 
-find_package(catkin REQUIRED COMPONENTS actionlib_msgs geometry_msgs message_generation std_msgs)
+find_package(catkin REQUIRED COMPONENTS
+  actionlib_msgs
+  dynamic_reconfigure
+  geometry_msgs
+  message_generation
+  std_msgs
+)
 
 catkin_python_setup()
 
@@ -31,8 +37,9 @@ add_message_files(FILES
 add_service_files(FILES Declare.srv Step.srv)
 add_action_files(FILES Transfer.action)
 generate_messages(DEPENDENCIES actionlib_msgs geometry_msgs std_msgs)
+generate_dynamic_reconfigure_options(cfg/Tuning.cfg)
 
-catkin_package(CATKIN_DEPENDS actionlib_msgs geometry_msgs message_runtime std_msgs)
+catkin_package(CATKIN_DEPENDS actionlib_msgs dynamic_reconfigure geometry_msgs message_runtime std_msgs)
 
 # Only a real cell needs the plugin, so the simulation builds without franka_ros.
 find_package(franka_hw QUIET)

@@ -15,6 +15,7 @@
   <build_export_depend>message_runtime</build_export_depend>
 
   <depend>actionlib_msgs</depend>
+  <depend>dynamic_reconfigure</depend>
   <depend>geometry_msgs</depend>
   <depend>std_msgs</depend>
 
@@ -42,6 +43,7 @@
 
   <exec_depend>actionlib</exec_depend>
   <exec_depend>cv_bridge</exec_depend>
+  <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>libosmesa6-dev</exec_depend>
   <exec_depend>message_runtime</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>

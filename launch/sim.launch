@@ -16,7 +16,7 @@
   <param name="wellplate/internal/simulation" value="$(anon cell)"/>
   <param name="wellplate/internal/lockstep"
          value="simulated_cell holder_detector plate_pose finger_tracker force_controller
-                groove_sliding pick_and_place $(arg also_wait_for)"/>
+                groove_sliding pick_and_place scene $(arg also_wait_for)"/>
 
   <node pkg="wellplate_placing" type="simulated_cell" name="simulated_cell" output="screen"
         required="true">

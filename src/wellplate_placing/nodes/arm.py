@@ -12,15 +12,14 @@ from wellplate_placing.drivers.franka_ros import SERVICES, FrankaRos
 from wellplate_placing.model import topics
 from wellplate_placing.model.signals import ArmStatus
 from wellplate_placing.nodes import graph
-from wellplate_placing.nodes.bus import RosBus
-from wellplate_placing.nodes.startup import configuration
+from wellplate_placing.nodes.startup import configuration, make_bus
 
 _POLL_S, _STATUS_PERIOD_S = 0.01, 0.02
 
 
 def main() -> None:
     rospy.init_node("arm")
-    bus = RosBus()
+    bus = make_bus()
     arm = ArmSupervisor(FrankaRos(), configuration().robot, bus.now)
 
     def recover(_: TriggerRequest) -> TriggerResponse:
@@ -37,6 +36,7 @@ def main() -> None:
     )
     bus.subscribe(topics.ARM_CONTROLLER, lambda name: arm.want(name.data))
     rospy.Service("arm/recover", Trigger, recover)
+    bus.diagnose(lambda: arm.fault)
     bus.start()
     graph.wait_for_services([rospy.resolve_name(name) for name in SERVICES])
 

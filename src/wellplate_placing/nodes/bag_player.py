@@ -18,7 +18,7 @@ from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Topic
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.nodes import graph
-from wellplate_placing.nodes.startup import configuration
+from wellplate_placing.nodes.startup import configuration, make_bus
 
 _IMAGES = (topics.CAMERA_IMAGE, topics.WRIST_IMAGE, *topics.GEL_IMAGE.values())
 _OTHER_SENSORS: tuple[Topic[Any], ...] = (
@@ -93,6 +93,7 @@ def _play(command: list[str]) -> int:
 
 def main() -> None:
     rospy.init_node("bag_player")
+    make_bus().start()  # for its report on /diagnostics
     try:
         failed = _play(_command())
     except InputError as error:

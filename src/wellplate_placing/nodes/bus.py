@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-import traceback
+from collections import deque
 from typing import Any, Callable
 
 import rospy
@@ -12,15 +12,16 @@ from sensor_msgs.msg import CompressedImage
 from wellplate_placing.model.bus import T, Topic
 from wellplate_placing.model.signals import Image
 from wellplate_placing.nodes.conversions import codec, decode_compressed, ros_time
+from wellplate_placing.nodes.vitals import Vitals
 
-_COMPLAINT_PERIOD_S = 5.0
 # rospy drops stale messages only from what it reads at once, so this must hold a few images.
 _IMAGE_BUFFER_BYTES = 1 << 24
+_MOST_FRAMES_APART = 100
 
 
 class RosPublisher:
-    def __init__(self, topic: Topic[Any], now: Callable[[], float]) -> None:
-        self._frame, self._now, self._codec = topic.frame, now, codec(topic.signal)
+    def __init__(self, topic: Topic[Any], bus: RosBus) -> None:
+        self._frame, self._bus, self._codec = topic.frame, bus, codec(topic.signal)
         self._publisher = rospy.Publisher(
             topic.name,
             self._codec.message,
@@ -29,7 +30,12 @@ class RosPublisher:
             queue_size=10 if topic.signal is Image else 200,
         )
         self.name: str = self._publisher.resolved_name
-        self.count = 0
+        self._tally = f"out {topic.name}"
+        bus.vitals.messages[self._tally] = 0
+
+    @property
+    def count(self) -> int:
+        return self._bus.vitals.messages[self._tally]
 
     @property
     def wanted(self) -> bool:
@@ -39,15 +45,44 @@ class RosPublisher:
         message = self._codec.encode(signal)
         if message._has_header:
             message.header.stamp = ros_time(
-                signal.stamp if hasattr(signal, "stamp") else self._now()
+                signal.stamp if hasattr(signal, "stamp") else self._bus.now()
             )
             message.header.frame_id = self._frame
+        self._bus.send(self, message)
+
+    def write(self, message: Any) -> None:
         try:
             self._publisher.publish(message)
         except rospy.ROSException:
             if not rospy.is_shutdown():
                 raise
-        self.count += 1
+        self._bus.vitals.messages[self._tally] += 1
+
+
+class Frames:
+    """Tells a new image from a repeat, and from its twin: a bag may hold each in both forms.
+
+    It never compares stamps by age, so a bag may begin again.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._last: dict[type, Any] = {}
+        self._single: deque[tuple[bool, Any]] = deque(maxlen=_MOST_FRAMES_APART)
+
+    def is_new(self, message: Any) -> bool:
+        stamp, compressed = message.header.stamp, isinstance(message, CompressedImage)
+        if not stamp:
+            return True
+        with self._lock:
+            if self._last.get(type(message)) == stamp:
+                return False
+            self._last[type(message)] = stamp
+            if (not compressed, stamp) in self._single:
+                self._single.remove((not compressed, stamp))
+                return False
+            self._single.append((compressed, stamp))
+        return True
 
 
 class RosBus:
@@ -58,37 +93,39 @@ class RosBus:
         self._lock = threading.RLock()
         self._lock.acquire()  # no callback runs until the node is whole
         self._publishers: dict[str, RosPublisher] = {}
-        self.problems: list[Callable[[], str]] = []
+        self.vitals = Vitals(self.now)
 
     def now(self) -> float:
         return rospy.get_time()
 
     def publisher(self, topic: Topic[T]) -> RosPublisher:
         if topic.name not in self._publishers:
-            self._publishers[topic.name] = RosPublisher(topic, self.now)
+            self._publishers[topic.name] = RosPublisher(topic, self)
         return self._publishers[topic.name]
+
+    def send(self, publisher: RosPublisher, message: Any) -> None:
+        publisher.write(message)
 
     def subscribe(
         self, topic: Topic[T], callback: Callable[[T], None], urgent: bool = True
     ) -> None:
+        deliver = self._delivery(topic, callback)
+
         def on_message(message: Any) -> None:
             if urgent:
                 with self._lock:
-                    deliver(topic, message, callback)
+                    deliver(message)
             else:
-                deliver(topic, message, callback)
+                deliver(message)
 
         name, kind = topic.name, codec(topic.signal).message
         if topic.signal is not Image:
             rospy.Subscriber(name, kind, on_message, queue_size=200, tcp_nodelay=True)
             return
-        transport = rospy.get_param("~image_transport", "raw")
-        newest = [None]
+        transport, frames = rospy.get_param("~image_transport", "raw"), Frames()
 
         def on_image(message: Any) -> None:
-            stamp = message.header.stamp
-            if stamp != newest[0] or not stamp:  # a bag may hold each frame in both forms
-                newest[0] = stamp
+            if frames.is_new(message):
                 on_message(message)
 
         options = {"queue_size": None if self._every_frame else 1, "buff_size": _IMAGE_BUFFER_BYTES}
@@ -100,33 +137,42 @@ class RosBus:
             )
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
+        tick = self._timed(period, callback)
+
         def on_timer(_: Any) -> None:
             with self._lock:
-                guarded(callback)
+                tick()
 
         rospy.Timer(rospy.Duration.from_sec(period), on_timer, reset=True)
 
     def diagnose(self, problem: Callable[[], str]) -> None:
-        self.problems.append(problem)
+        self.vitals.problems.append(problem)
 
     def start(self) -> None:
         self._lock.release()
 
+    def _timed(self, period: float, callback: Callable[[], None]) -> Callable[[], None]:
+        periods = self.vitals.loop(period)
 
-def deliver(topic: Topic[T], message: Any, callback: Callable[[T], None]) -> None:
-    compressed = isinstance(message, CompressedImage)
-    try:
-        signal: Any = (decode_compressed if compressed else codec(topic.signal).decode)(message)
-    except ValueError as error:
-        rospy.logerr_throttle(_COMPLAINT_PERIOD_S, f"ignoring a message on {topic.name}: {error}")
-        return
-    guarded(callback, signal)
+        def tick() -> None:
+            periods.tick()
+            self.vitals.guarded(callback)
 
+        return tick
 
-def guarded(callback: Callable[..., None], *arguments: Any) -> None:
-    """A stage that fails falls silent, which those that rely on it notice; its node lives on."""
-    try:
-        callback(*arguments)
-    except Exception:
-        if not rospy.is_shutdown():
-            rospy.logerr_throttle(_COMPLAINT_PERIOD_S, traceback.format_exc())
+    def _delivery(self, topic: Topic[T], callback: Callable[[T], None]) -> Callable[[Any], None]:
+        vitals, tally, decode = self.vitals, f"in {topic.name}", codec(topic.signal).decode
+        counts = tally not in vitals.messages  # several stages may take one topic
+        vitals.messages[tally] += 0
+
+        def deliver(message: Any) -> None:
+            vitals.messages[tally] += counts
+            compressed = isinstance(message, CompressedImage)
+            try:
+                signal: Any = (decode_compressed if compressed else decode)(message)
+            except ValueError as error:
+                vitals.complain(f"ignoring a message on {topic.name}: {error}")
+                return
+            vitals.guarded(callback, signal)
+
+        return deliver

@@ -2,25 +2,26 @@
 
 Topics still carry every message. The cell's `Step` call says how many each node must have
 received first, so that the network's timing cannot change what a node sees at which moment.
+A node neither subscribes nor publishes until it joins, which it does while the clock stands still:
+so the counts are exact for a node that was restarted, too.
 """
 
 from __future__ import annotations
 
 import threading
-import time
-from collections import deque
+from collections import defaultdict, deque
 from typing import Any, Callable
 
 import rospy
 
 from wellplate_placing.model.bus import T, Timers, Topic
-from wellplate_placing.nodes.bus import RosBus, deliver, guarded
+from wellplate_placing.nodes.bus import RosBus, RosPublisher
 from wellplate_placing.nodes.conversions import codec
 from wellplate_placing.srv import Step, StepRequest, StepResponse
 
 MEMBERS_PARAMETER = "wellplate/internal/lockstep"
 STEP_SERVICE = "step"
-_PATIENCE_S = 30.0  # of the wall clock, for a message whose sender may have died
+_PATIENCE_S = 0.5  # of the wall clock; then the cell looks whether the sender lives
 
 
 def members() -> list[str]:
@@ -31,34 +32,39 @@ def members() -> list[str]:
 class _Inbox:
     """One topic's messages. Members' are counted; anyone else's are taken at the next step."""
 
-    def __init__(self, topic: Topic[Any], senders: list[str]) -> None:
-        self._senders = senders
+    def __init__(self, topic: Topic[Any], senders: list[str], sent: dict[str, int]) -> None:
         self._arrival = threading.Condition()
-        self._counted: deque[Any] = deque()
+        self._counted: dict[str, deque[Any]] = {sender: deque() for sender in senders}
         self._others: deque[Any] = deque(maxlen=200)
-        self._taken = 0
-        kind = codec(topic.signal).message
-        rospy.Subscriber(topic.name, kind, self._put, tcp_nodelay=True, buff_size=1 << 20)
+        # Of what was sent before now, only a latched topic's last message will come.
+        self._taken = {sender: max(count - topic.latched, 0) for sender, count in sent.items()}
+        self.subscriber = rospy.Subscriber(
+            topic.name, codec(topic.signal).message, self._put, tcp_nodelay=True, buff_size=1 << 20
+        )
 
     def _put(self, message: Any) -> None:
-        counted = message._connection_header["callerid"] in self._senders
         with self._arrival:
-            (self._counted if counted else self._others).append(message)
+            self._counted.get(message._connection_header["callerid"], self._others).append(message)
             self._arrival.notify()
 
-    def take(self, total: int) -> list[Any]:
-        due, deadline = total - self._taken, time.monotonic() + _PATIENCE_S
-        self._taken = total
+    def forget(self, sender: str) -> None:
+        self._counted[sender].clear()
+        self._taken[sender] = 0
+
+    def wait_for(self, sender: str, total: int) -> bool:
+        queue, due = self._counted[sender], total - self._taken.get(sender, 0)
+        if len(queue) >= due:
+            return True
         with self._arrival:
-            while len(self._counted) < due and not rospy.is_shutdown():
-                if time.monotonic() > deadline:
-                    rospy.logwarn("a message was lost, so this run may not repeat exactly")
-                    break
-                self._arrival.wait(0.2)
-            messages = [self._counted.popleft() for _ in range(min(due, len(self._counted)))]
-            messages += self._others
-            self._others.clear()
-        return messages
+            return self._arrival.wait_for(lambda: len(queue) >= due, _PATIENCE_S)
+
+    def take(self, totals: dict[str, int]) -> list[Any]:
+        messages = []
+        for sender, total in totals.items():
+            due = total - self._taken.get(sender, 0)
+            messages += [self._counted[sender].popleft() for _ in range(due)]
+            self._taken[sender] = total
+        return messages + [self._others.popleft() for _ in range(len(self._others))]
 
 
 class LockstepBus(RosBus):
@@ -66,35 +72,39 @@ class LockstepBus(RosBus):
         super().__init__()
         self._now = 0.0
         self._members = members()
+        self._topics: dict[str, Topic[Any]] = {}
         self._inboxes: dict[str, _Inbox] = {}
-        self._subscriptions: list[tuple[str, Topic[Any], Callable[[Any], None]]] = []
+        self._subscriptions: list[tuple[str, Callable[[Any], None]]] = []
         self._wakes_on: list[str] = []
         self._timers = Timers()
+        self._sending = threading.Lock()  # a service's thread may publish too
+        self._held_back: list[tuple[RosPublisher, Any]] | None = []
+        self._stepping = threading.Lock()  # a call from before a cut link may arrive after it
 
     def now(self) -> float:
         return self._now
+
+    def send(self, publisher: RosPublisher, message: Any) -> None:
+        with self._sending:
+            if self._held_back is None:
+                publisher.write(message)
+            else:
+                self._held_back.append((publisher, message))
 
     def subscribe(
         self, topic: Topic[T], callback: Callable[[T], None], urgent: bool = True
     ) -> None:
         name = rospy.resolve_name(topic.name)
-        if name not in self._inboxes:
-            self._inboxes[name] = _Inbox(topic, self._members)
-        self._subscriptions.append((name, topic, callback))
+        self._topics[name] = topic
+        self._subscriptions.append((name, self._delivery(topic, callback)))
         if urgent:
             self._wakes_on.append(name)
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
-        self._timers.add(period, lambda: guarded(callback))
+        self._timers.add(period, self._timed(period, callback))
 
     def start(self) -> None:
         rospy.Service(f"~{STEP_SERVICE}", Step, self._on_step)
-
-    def receive(self, counts: dict[str, int]) -> None:
-        messages = {name: inbox.take(counts.get(name, 0)) for name, inbox in self._inboxes.items()}
-        for name, topic, callback in self._subscriptions:
-            for message in messages[name]:
-                deliver(topic, message, callback)
 
     def set_time(self, now: float) -> None:
         self._now = now
@@ -104,13 +114,60 @@ class LockstepBus(RosBus):
 
     @property
     def published(self) -> dict[str, int]:
-        return {publisher.name: publisher.count for publisher in self._publishers.values()}
+        return {publisher.name: publisher.count for publisher in list(self._publishers.values())}
+
+    def obey(self, request: StepRequest, timers: bool = True) -> StepResponse:
+        sent: dict[str, dict[str, int]] = defaultdict(dict)
+        for stream, count in zip(request.streams, request.counts):
+            sender, topic = stream.split()
+            sent[topic][sender] = count
+        reply = StepResponse()
+        if request.order == StepRequest.WORK:
+            reply.awaited = self._awaited(sent)
+            if not reply.awaited:
+                self._work(request.now.to_sec() if timers else self._now, sent)
+                if timers:
+                    self.fire_timers()
+        else:
+            self._regroup(request, sent)
+            reply.fresh = self._held_back is not None
+            reply.takes, reply.wakes_on = list(self._topics), self._wakes_on
+        published = self.published
+        reply.topics, reply.counts = list(published), list(published.values())
+        reply.next_timer = self._timers.next_due
+        return reply
 
     def _on_step(self, request: StepRequest) -> StepResponse:
-        self.set_time(request.now.to_sec())
-        self.receive(dict(zip(request.topics, request.counts)))
-        self.fire_timers()
-        counts = self.published
-        return StepResponse(
-            list(counts), list(counts.values()), self._wakes_on, self._timers.next_due
-        )
+        with self._stepping:
+            return self.obey(request)
+
+    def _regroup(self, request: StepRequest, sent: dict[str, dict[str, int]]) -> None:
+        for inbox in self._inboxes.values():
+            for sender in request.restarted:
+                inbox.forget(sender)
+        if request.order == StepRequest.JOIN:
+            for inbox in self._inboxes.values():
+                inbox.subscriber.unregister()
+            self._inboxes = {
+                name: _Inbox(topic, self._members, sent[name])
+                for name, topic in self._topics.items()
+            }
+
+    def _awaited(self, sent: dict[str, dict[str, int]]) -> list[str]:
+        for name, totals in sent.items():
+            for sender, total in totals.items():
+                if not self._inboxes[name].wait_for(sender, total):
+                    return [sender]
+        return []
+
+    def _work(self, now: float, sent: dict[str, dict[str, int]]) -> None:
+        self._now = now
+        if self._held_back is not None:
+            with self._sending:
+                for publisher, message in self._held_back:
+                    publisher.write(message)
+                self._held_back = None
+        messages = {name: inbox.take(sent[name]) for name, inbox in self._inboxes.items()}
+        for name, deliver in self._subscriptions:
+            for message in messages[name]:
+                deliver(message)

@@ -63,11 +63,11 @@ class SimulatedCellNode:
         """Ours are part of this node."""
 
     def run(self) -> None:
-        bus, cell, conductor = self._bus, self.cell, Conductor()
+        bus, cell, conductor = self._bus, self.cell, Conductor(self._bus)
         conductor.wait_for_members()
         due = time.monotonic()
         while not rospy.is_shutdown():
-            bus.receive(conductor.counts(bus.published))
+            conductor.receive()
             with self._physics:
                 cell.advance()
                 self._film.record(
@@ -77,7 +77,7 @@ class SimulatedCellNode:
             self._clock.publish(ros_time(cell.clock))
             bus.fire_timers()
             self.wait_for_drivers(cell.clock)
-            conductor.step(cell.clock, bus.published)
+            conductor.step(cell.clock)
             # Never ahead of the wall clock, but it may catch up after a slow tick.
             due = max(due + TICK_S, time.monotonic() - 0.1)
             time.sleep(max(due - time.monotonic(), 0))

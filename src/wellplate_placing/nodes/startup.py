@@ -9,14 +9,17 @@ from typing import Callable
 import cv2
 import rospy
 
+from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.loading import Configuration, from_dict, load
 from wellplate_placing.model.settings import Settings
+from wellplate_placing.model.signals import Text
 from wellplate_placing.nodes.bus import RosBus
 from wellplate_placing.nodes.lockstep import LockstepBus, members
 
 SETTINGS_PARAMETER = "wellplate/settings"
+_PULSE_PERIOD_S = 0.1
 
 
 def configuration() -> Configuration:
@@ -26,9 +29,10 @@ def configuration() -> Configuration:
 
 
 def make_bus() -> RosBus:
-    if rospy.get_name() in members():
-        return LockstepBus()
-    return RosBus(every_frame=rospy.get_param("~every_frame", False))
+    in_lockstep = rospy.get_name() in members()
+    bus = LockstepBus() if in_lockstep else RosBus(rospy.get_param("~every_frame", False))
+    bus.vitals.start_reporting()
+    return bus
 
 
 def run_node(name: str, build: Callable[[Bus, Settings], object]) -> None:
@@ -40,5 +44,7 @@ def run_node(name: str, build: Callable[[Bus, Settings], object]) -> None:
     except InputError as error:
         rospy.logfatal(str(error))
         sys.exit(2)
+    pulses, pulse = bus.publisher(topics.PULSE), Text(rospy.get_name().rpartition("/")[2])
+    bus.every(_PULSE_PERIOD_S, lambda: pulses.publish(pulse))
     bus.start()
     rospy.spin()
