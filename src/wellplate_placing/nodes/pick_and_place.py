@@ -16,13 +16,15 @@ from actionlib import ServerGoalHandle
 from wellplate_placing.drivers.moveit_motion import MoveItMotion
 from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.files import composed
 from wellplate_placing.model.settings import Motion, Settings
 from wellplate_placing.model.signals import Plate
 from wellplate_placing.msg import TransferAction, TransferFeedback, TransferResult
 from wellplate_placing.nodes.lockstep import LockstepBus
 from wellplate_placing.nodes.planner_choice import BUILTIN, PLANNER_PARAMETER
-from wellplate_placing.nodes.storage import state_folder
+from wellplate_placing.nodes.storage import records_folder, simulated, state_folder
 from wellplate_placing.pipeline.arm import ArmLink, PlannedMotion
+from wellplate_placing.pipeline.recorder import Recorder
 from wellplate_placing.pipeline.task import TaskRunner
 from wellplate_placing.srv import Declare, DeclareRequest, DeclareResponse
 from wellplate_placing.task.interfaces import FreeMotion
@@ -44,7 +46,10 @@ class TransferServer:
         self._requests: deque[Callable[[], None]] = deque()
         self._running: tuple[ServerGoalHandle, Transfer] | None = None
         bus.every(_POLL_S, self._serve)
-        self._task = task = TaskRunner(bus, settings, _free_motion, state_folder(settings))
+        recorder = Recorder(bus, settings, records_folder(settings), simulated())
+        self._task = task = TaskRunner(
+            bus, settings, _free_motion, state_folder(settings), recorder
+        )
         self._servers = [
             actionlib.ActionServer(
                 name, TransferAction, functools.partial(self._on_goal, run), self._on_cancel, False
@@ -65,7 +70,9 @@ class TransferServer:
 
     def _on_declare(self, request: DeclareRequest) -> DeclareResponse:
         said = request.plate
-        plate = Plate(said.holder, said.labware, said.name, said.fill_ul, said.a1)
+        plate = Plate(
+            composed(said.holder), composed(said.labware), said.name, said.fill_ul, said.a1
+        )
         answer: Future[DeclareResponse] = Future()
 
         def declare() -> None:
@@ -92,8 +99,9 @@ class TransferServer:
 
     def _start(self, run: Callable[..., Transfer | None], handle: ServerGoalHandle) -> None:
         goal = handle.get_goal()
+        source, target, labware = map(composed, (goal.source, goal.target, goal.labware))
         transfer = run(
-            Goal(goal.source, goal.target, goal.labware, goal.plate, goal.fill_ul, goal.id),
+            Goal(source, target, labware, goal.plate, goal.fill_ul, goal.id),
             lambda phase: handle.publish_feedback(TransferFeedback(phase.value)),
             lambda outcome: _finish(handle, outcome),
         )

@@ -8,13 +8,14 @@ from typing import Callable
 
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Bus, Latest
-from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.errors import Cause, InputError, TransferError
 from wellplate_placing.model.labware import BACK_LEFT, FRONT_RIGHT
 from wellplate_placing.model.settings import Motion, Settings
 from wellplate_placing.model.signals import CellStatus, Phase, Plate, Text
 from wellplate_placing.pipeline.arm import ArmLink, PlannedMotion
 from wellplate_placing.pipeline.guard import GuardedMotion
 from wellplate_placing.pipeline.proxies import EyesProxy, GripperProxy, TouchProxy
+from wellplate_placing.pipeline.recorder import Recorder
 from wellplate_placing.pipeline.watch import CellWatch
 from wellplate_placing.task.interfaces import FreeMotion, Robot
 from wellplate_placing.task.job import Goal, Job, Outcome, check_fit, check_holder, describe
@@ -39,8 +40,9 @@ class TaskRunner:
         settings: Settings,
         motion: Callable[[Bus, ArmLink, Motion], FreeMotion] = PlannedMotion,
         folder: Path | None = None,
+        recorder: Recorder | None = None,
     ) -> None:
-        self._bus, self._settings = bus, settings
+        self._bus, self._settings, self._recorder = bus, settings, recorder
         link = ArmLink(bus)
         self._arm = GuardedMotion(bus, motion(bus, link, settings.motion))
         self._touch = TouchProxy(bus, link, settings)
@@ -128,16 +130,24 @@ class TaskRunner:
         self._ledger.declare(plate.holder, described, found)
         self._tell()
 
-    def _run(self, goal: Goal, on_phase: OnPhase, on_end: OnEnd, recovering: bool) -> Transfer:
+    def _run(
+        self, goal: Goal, on_phase: OnPhase, on_end: OnEnd, recovering: bool
+    ) -> Transfer | None:
         def report(phase: Phase) -> None:
             self._enter(phase)
             on_phase(phase)
 
-        self._transfer = Transfer(
+        transfer = Transfer(
             goal, self._settings, self._robot, self._ledger, self._memory, report, recovering
         )
-        self._on_end = on_end
-        return self._transfer
+        try:
+            if self._recorder:
+                self._recorder.begin(goal, transfer.job.plate, transfer.job.settings)
+        except InputError as error:
+            on_end(Outcome(Cause.STORAGE_FAULT, f"{error}; make room, or change records.folder"))
+            return None
+        self._transfer, self._on_end = transfer, on_end
+        return transfer
 
     def _equip(self, job: Job) -> None:
         self._arm.begin(job)
@@ -151,6 +161,8 @@ class TaskRunner:
         if outcome:
             self._transfer = None
             self._enter(Phase.IDLE)
+            if self._recorder:
+                outcome = replace(outcome, record=self._recorder.end(outcome))
         if self._gripper.message or self._ticks > _FIRST_STATUS_TICKS:
             self._tell()
         if outcome:
