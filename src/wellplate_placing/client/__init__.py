@@ -9,6 +9,8 @@ cell.move("A", "B", plate="P-0042")
 from wellplate_placing.client.answers import Plate, Result, Status, TransferFailed, Unfinished
 from wellplate_placing.client.cell import Cell
 from wellplate_placing.model.errors import InputError, NoCellError
+from wellplate_placing.worklist.moves import WorklistError
+from wellplate_placing.worklist.running import Run
 
 __all__ = [
     "Cell",
@@ -16,7 +18,9 @@ __all__ = [
     "NoCellError",
     "Plate",
     "Result",
+    "Run",
     "Status",
     "TransferFailed",
     "Unfinished",
+    "WorklistError",
 ]

@@ -26,9 +26,10 @@ class Result:
 class TransferFailed(TransferError):
     """The arm has stopped, or never started. `cause` equals the stable code."""
 
-    def __init__(self, cause: Cause, result: Result) -> None:
-        super().__init__(cause, f"{result.cause}: {result.message}")
-        self.result = result
+    def __init__(self, cause: Cause, result: Result, row: int | None = None) -> None:
+        where = "" if row is None else f"row {row}: "
+        super().__init__(cause, f"{where}{result.cause}: {result.message}")
+        self.result, self.row = result, row  # the row, if it was a worklist's move
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Status:
     faults: dict[str, str]  # of the `arm` and the `gripper`, if they have any
 
 
-def result_of(outcome: Outcome) -> Result:
+def result_of(outcome: Outcome, row: int | None = None) -> Result:
     """Raises TransferFailed unless it succeeded."""
     cause, margin = outcome.cause, outcome.spill_margin_mm
     result = Result(
@@ -77,7 +78,7 @@ def result_of(outcome: Outcome) -> Result:
         record=outcome.record,
     )
     if cause:
-        raise TransferFailed(cause, result)
+        raise TransferFailed(cause, result, row)
     return result
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import math
 import numbers
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Callable, Iterator
 
 from wellplate_placing.client.answers import Result, Status, result_of, status_of
@@ -12,6 +14,10 @@ from wellplate_placing.model import signals
 from wellplate_placing.model.errors import InputError, NoCellError, TransferError
 from wellplate_placing.model.files import composed
 from wellplate_placing.task.job import Goal, Outcome, check_holder
+from wellplate_placing.worklist.journal import journal_of
+from wellplate_placing.worklist.reading import read_sheet
+from wellplate_placing.worklist.resuming import Choices
+from wellplate_placing.worklist.running import Run, Worklist
 
 if TYPE_CHECKING:
     from wellplate_placing.nodes.remote_cell import RemoteCell
@@ -112,6 +118,29 @@ class Cell:
         said = signals.Plate(holder, *_plate(labware, plate, fill_ul), _text(a1))
         with _as_failed_transfer():
             self._remote.declare(said, empty, found)
+
+    def run(
+        self,
+        worklist: str | os.PathLike[str],
+        *,
+        dry_run: bool = False,
+        restart: bool = False,
+        accept_edits: bool = False,
+        skip_row: int | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        on_progress: Callable[[str], None] = _ignore,
+        on_phase: OnPhase = _ignore,
+    ) -> Run:
+        """As `wellplate run`: checks the whole list, and makes the moves that are not yet made."""
+        path, remote = Path(worklist), self._remote
+        choices = Choices(restart, accept_edits, skip_row)
+        work = Worklist(read_sheet(path), Path(journal or journal_of(path)), choices, on_progress)
+        if dry_run:
+            return work.rehearse(remote.settings(), remote)
+        run, outcome = work.run(remote, on_phase)
+        if outcome.cause:
+            result_of(outcome, run.moves[run.done].row)
+        return run
 
     def cancel(self) -> None:
         """From another thread: stops what this client has started, and waits for the arm."""

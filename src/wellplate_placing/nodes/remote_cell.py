@@ -18,7 +18,7 @@ from wellplate_placing.model import topics
 from wellplate_placing.model.errors import Cause, InputError, NoCellError, TransferError
 from wellplate_placing.model.loading import from_dict
 from wellplate_placing.model.settings import Settings
-from wellplate_placing.model.signals import CellStatus, Plate
+from wellplate_placing.model.signals import CellStatus, Phase, Plate
 from wellplate_placing.nodes.peers import Unreachable, ask
 from wellplate_placing.nodes.remote_goal import POLL_S, RemoteGoal
 from wellplate_placing.srv import Declare
@@ -35,7 +35,9 @@ _SIGNS_OF_LIFE = (topics.STATUS, topics.JOINTS, topics.GRIPPER_STATE, topics.FOR
 _SERVER_S = 30.0  # in which pick_and_place starts, or starts again
 _DEVICE_S = 5.0
 _SERVICE_S = 60.0
+_TRANSFER_S = 900.0
 _RETRY_S = 0.2
+_STATUS_PERIOD_S = 1.0
 
 
 class RemoteCell:
@@ -119,9 +121,29 @@ class RemoteCell:
     def recover(self, target: str, on_phase: Callable[[str], None]) -> Outcome:
         return self._pursue("recover", Goal("", target), on_phase)
 
+    def see_out(self, id: str) -> None:
+        """Waits for a goal whose sender has died. Ctrl-C stops it, as if it were ours."""
+        try:
+            self._wait_while_running(id, _TRANSFER_S)
+        except KeyboardInterrupt:
+            if self.status().id in (id, ""):
+                for client in self._clients.values():
+                    client.cancel_all_goals()
+                self._wait_while_running(id, _SERVICE_S)
+            raise
+
     def cancel(self) -> None:
         for goal in list(self._goals):
             goal.stop()
+
+    def _wait_while_running(self, id: str, patience_s: float) -> None:
+        deadline = time.monotonic() + patience_s
+        while time.monotonic() < deadline:
+            status = self.status()
+            # It gets its id only once the holders are found.
+            if status.phase == Phase.IDLE or status.id not in (id, ""):
+                return
+            time.sleep(_STATUS_PERIOD_S)
 
     def _pursue(self, action: str, goal: Goal, on_phase: Callable[[str], None]) -> Outcome:
         remote = RemoteGoal(self._clients[action], self._server(action))

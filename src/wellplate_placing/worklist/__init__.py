@@ -1,0 +1,1 @@
+"""Lists of moves from a spreadsheet: read, checked as a whole, run, and resumed."""
