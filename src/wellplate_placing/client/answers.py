@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Iterable
 
 from wellplate_placing.model import signals
 from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.settings import Settings
 from wellplate_placing.task.job import Outcome
 
 
@@ -62,6 +62,7 @@ class Status:
     held: Plate | None  # by the gripper
     unfinished: Unfinished | None
     faults: dict[str, str]  # of the `arm` and the `gripper`, if they have any
+    labware: tuple[str, ...]  # the kinds that the cell's settings describe
 
 
 def result_of(outcome: Outcome, row: int | None = None) -> Result:
@@ -82,7 +83,7 @@ def result_of(outcome: Outcome, row: int | None = None) -> Result:
     return result
 
 
-def status_of(told: signals.CellStatus, holders: Iterable[str], faults: dict[str, str]) -> Status:
+def status_of(told: signals.CellStatus, settings: Settings, faults: dict[str, str]) -> Status:
     plates = {
         each.holder: Plate(each.labware, each.name, each.fill_ul, each.a1) for each in told.plates
     }
@@ -90,10 +91,11 @@ def status_of(told: signals.CellStatus, holders: Iterable[str], faults: dict[str
     unfinished = Unfinished(told.source, told.target, told.id, told.plate_is, told.plate_in)
     return Status(
         told.phase,
-        tuple(holders),
+        tuple(settings.holders),
         plates,
         tuple(told.empty),
         held,
         unfinished if told.plate_is else None,
         faults,
+        tuple(settings.labware),
     )

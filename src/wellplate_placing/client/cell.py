@@ -45,7 +45,7 @@ class Cell:
 
     def status(self) -> Status:
         told = self._remote.status()
-        return status_of(told, self._remote.settings().holders, self._faults())
+        return status_of(told, self._remote.settings(), self._faults())
 
     def move(
         self,
@@ -133,11 +133,12 @@ class Cell:
     ) -> Run:
         """As `wellplate run`: checks the whole list, and makes the moves that are not yet made."""
         path, remote = Path(worklist), self._remote
+        cancels = remote.cancels
         choices = Choices(restart, accept_edits, skip_row)
         work = Worklist(read_sheet(path), Path(journal or journal_of(path)), choices, on_progress)
         if dry_run:
             return work.rehearse(remote.settings(), remote)
-        run, outcome = work.run(remote, on_phase)
+        run, outcome = work.run(remote, on_phase, lambda: remote.cancels > cancels)
         if outcome.cause:
             result_of(outcome, run.moves[run.done].row)
         return run

@@ -64,6 +64,7 @@ class RemoteCell:
             for name in _ACTIONS
         }
         self._goals: list[RemoteGoal] = []
+        self.cancels = 0
         self._listening = threading.Lock()
         rospy.on_shutdown(self.cancel)
         if wait_s:
@@ -133,6 +134,7 @@ class RemoteCell:
             raise
 
     def cancel(self) -> None:
+        self.cancels += 1
         for goal in list(self._goals):
             goal.stop()
 
@@ -146,10 +148,11 @@ class RemoteCell:
             time.sleep(_STATUS_PERIOD_S)
 
     def _pursue(self, action: str, goal: Goal, on_phase: Callable[[str], None]) -> Outcome:
+        cancels = self.cancels
         remote = RemoteGoal(self._clients[action], self._server(action))
         self._goals.append(remote)
         try:
-            return remote.pursue(goal, on_phase)
+            return remote.pursue(goal, on_phase, lambda: self.cancels > cancels)
         finally:
             self._goals.remove(remote)
 

@@ -27,6 +27,7 @@ _PING_S = 0.5
 _UNANSWERED_S = 15.0
 _SILENT_S = 60.0  # a simulated cell on a busy machine pauses too
 _STOP_S = 60.0
+_NEVER_BEGUN = Outcome(Cause.CANCELLED, "the goal was cancelled before it began")
 _LOOK = "see `wellplate status`, then `wellplate recover`"
 
 
@@ -39,14 +40,20 @@ class RemoteGoal:
         self._heard = client.last_status_msg
         self._lost = ""
 
-    def pursue(self, goal: Goal, on_phase: Callable[[str], None]) -> Outcome:
+    def pursue(
+        self, goal: Goal, on_phase: Callable[[str], None], cancelled: Callable[[], bool]
+    ) -> Outcome:
         """Whatever ends the wait early, Ctrl-C too, first stops the arm."""
+        if cancelled():
+            return _NEVER_BEGUN
         try:
             self._handle = self._client.send_goal(
                 TransferGoal(**dataclasses.asdict(goal)),
                 feedback_cb=lambda _, feedback: self._phases.append(feedback.phase),
             )
             while True:
+                if cancelled():  # by a thread that came just too early to find the goal
+                    self.stop()
                 ended = self._has_ended()
                 while self._phases:
                     on_phase(self._phases.popleft())
@@ -100,7 +107,7 @@ class RemoteGoal:
         if not result:
             return Outcome(Cause.NODE_LOST, f"{self._lost}; {_LOOK}")
         if not (result.success or result.cause):  # actionlib's own answer
-            return Outcome(Cause.CANCELLED, "the goal was cancelled before it began")
+            return _NEVER_BEGUN
         return Outcome(
             None if result.success else Cause(result.cause),
             result.message,

@@ -60,7 +60,7 @@ def read_sheet(path: Path) -> Sheet:
     places = _places(header, f"{path}: row {start}")
     rows = []
     for number, cells in _records(path, body, delimiter, start):
-        named = {column: "" for column in _HEADINGS}
+        named = dict.fromkeys(_HEADINGS, "")
         named.update({column: cells[at] for column, at in places.items() if at < len(cells)})
         repeats_header = all(_key(named[each]) == _key(header[places[each]]) for each in places)
         if not any(named.values()) or _COMMENT.match(cells[0]) or repeats_header:

@@ -55,13 +55,18 @@ class Worklist:
         """Moves nothing, and writes nothing."""
         return self._check(settings, cell, dry=True)[1]
 
-    def run(self, cell: Mover, on_phase: Tell) -> tuple[Run, Outcome]:
+    def run(
+        self, cell: Mover, on_phase: Tell, cancelled: Callable[[], bool]
+    ) -> tuple[Run, Outcome]:
         """It ends at the first move that fails, and gives that one's outcome."""
         with locked(self._path, self._sheet.path):
             journal, run = self._check(cell.settings(), cell, dry=False)
             write_journal(self._path, journal)
             outcome = Outcome()
             while journal.done < len(run.moves) and not outcome.cause:
+                if cancelled():
+                    outcome = Outcome(Cause.CANCELLED, "the list was cancelled between two moves")
+                    break
                 move = run.moves[journal.done]
                 self._tell(f"{journal.done + 1}/{len(run.moves)} row {move.row}: {move}")
                 journal, outcome = self._make(journal, cell, on_phase)
