@@ -53,7 +53,9 @@ class StandInCell:
         goal, holder = move.goal, move.plate.holder
         plates += [] if holder else [move.plate]
         where = CellStatus.HOLDER if holder else CellStatus.GRIPPER
-        return CellStatus(0, "idle", plates, empty, where, holder, goal.source, goal.target, goal.id)
+        return CellStatus(
+            0, "idle", plates, empty, where, holder, goal.source, goal.target, goal.id
+        )
 
     def fault(self, device):
         return self.faults.get(device, "")

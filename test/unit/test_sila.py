@@ -17,7 +17,6 @@ pytest.importorskip("sila2")
 from sila2.client import SilaClient
 from sila2.discovery import broadcaster
 from sila2.framework import DefinedExecutionError, SilaConnectionError, ValidationError
-from sila2.framework.utils import feature_definition_to_proto_string
 from sila2.server.encryption import generate_self_signed_certificate
 
 from wellplate_placing.sila.server import serving
@@ -88,8 +87,8 @@ def test_the_wire_format_is_the_standards():
     assert FEATURE.fully_qualified_identifier == (
         "org.silastandard/instruments.labware.manipulation/LabwareTransferManipulatorController/v1"
     )
-    proto = " ".join(feature_definition_to_proto_string(FEATURE._fdl_node).split())
-    messages = {each.name: each for each in FEATURE._pb2_module.DESCRIPTOR.message_types_by_name.values()}
+    messages = dict(FEATURE._pb2_module.DESCRIPTOR.message_types_by_name)
+    (messages["structure"],) = messages["DataType_HandoverPosition"].nested_types
     fields = {
         name: " ".join(f"{each.name}:{each.message_type.name}" for each in message.fields)
         for name, message in messages.items()
@@ -103,7 +102,7 @@ def test_the_wire_format_is_the_standards():
         assert fields[f"{command}_Parameters"] == f"{place} IntermediateActions:String"
         assert fields[f"{command}_Responses"] == ""
     assert fields["DataType_PositionIndex"] == "PositionIndex:Integer"
-    assert f"String Position = 1; /* Always 1: a holder has one pocket. */ {index} Sub" in proto
+    assert fields["structure"] == f"Position:String SubPosition:{index}"
 
 
 def test_properties(arm, shared):
@@ -114,7 +113,11 @@ def test_properties(arm, shared):
 
 
 def test_get_and_put(arm, remote):
-    finish(arm.PrepareForInput(HandoverPosition=A, InternalPosition=1, LabwareType="slas_384", LabwareUniqueID="007"))
+    finish(
+        arm.PrepareForInput(
+            HandoverPosition=A, InternalPosition=1, LabwareType="slas_384", LabwareUniqueID="007"
+        )
+    )
     finish(arm.GetLabware(HandoverPosition=A, IntermediateActions=[]))
     finish(arm.PrepareForOutput(B, 1))
     finish(arm.PutLabware(B, []))
@@ -147,7 +150,9 @@ def test_commands_out_of_sequence(arm, remote):
 def test_bad_parameters(arm, command, parameters, blamed):
     with pytest.raises(ValidationError) as error:
         finish(getattr(arm, command)(*parameters))
-    assert str(error.value.parameter_fully_qualified_identifier.fully_qualified_identifier).endswith(blamed)
+    assert str(
+        error.value.parameter_fully_qualified_identifier.fully_qualified_identifier
+    ).endswith(blamed)
 
 
 def test_failures_carry_their_cause(arm, remote):

@@ -24,9 +24,9 @@ SAVED = {
     "bom": PLAIN.encode("utf-8-sig"),
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "cp1252": SEMICOLONS.replace("fill_ul", "Volume (µL)").encode("cp1252"),
-    "spaces": PLAIN.replace(",", " ,\N{NO-BREAK SPACE}").replace("0042", '"0042"').replace(
-        ",\N{NO-BREAK SPACE}", ", "
-    ),
+    "spaces": PLAIN.replace(",", " ,\N{NO-BREAK SPACE}")
+    .replace("0042", '"0042"')
+    .replace(",\N{NO-BREAK SPACE}", ", "),
     "quoted comma": PLAIN.replace("12.5", '"12,5 µl"'),
     "protected zeros": PLAIN.replace("0042", '="0042"'),
     "other columns": 'No,To,Note,From,Barcode,"Fill\n(ul)"\n1,B,"two\nlines",A,0042,12.5\n'

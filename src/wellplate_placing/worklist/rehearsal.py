@@ -85,7 +85,7 @@ class Rehearsal:
         except TransferError as error:
             column = "fill_ul" if error.cause is Cause.WOULD_SPILL else column
             self.problems.append(self._problem(move, column, str(error)))
-            return plate, None
+            return replace(plate, fill_ul=0.0), None  # or its later rows would repeat this
 
     def _doubt(self, move: Move, column: str, holder: str, fact: str) -> None:
         if holder in self._since:
