@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from wellplate_placing.cli.output import report
+from wellplate_placing.cli.output import add_command, report
 from wellplate_placing.cli.trials import add_trial_flags, run_trials
 from wellplate_placing.model.loading import load
 
 
 def register(kinds: Any) -> None:
     summary = "error of the plate's roll and pitch, with and without the fingers' displacement"
-    parser = kinds.add_parser("grip", help=summary, description=summary)
+    parser = add_command(kinds, "grip", summary, "bench grip --trials 2")
     add_trial_flags(parser, trials=5)
     parser.set_defaults(run=_run)
 

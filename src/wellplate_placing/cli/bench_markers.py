@@ -8,14 +8,14 @@ from typing import Any
 import cv2
 
 from wellplate_placing.bench.markers import compare, fixed_camera_scene, wrist_camera_scene
-from wellplate_placing.cli.output import add_json_flag, report
+from wellplate_placing.cli.output import add_command, add_json_flag, report
 
 _CAMERAS = {"fixed_camera": fixed_camera_scene, "wrist_camera": wrist_camera_scene}
 
 
 def register(kinds: Any) -> None:
     summary = "time and error of marker tracking, beside OpenCV's detectMarkers"
-    parser = kinds.add_parser("markers", help=summary, description=summary)
+    parser = add_command(kinds, "markers", summary, "bench markers --json")
     add_json_flag(parser)
     parser.set_defaults(run=_run)
 

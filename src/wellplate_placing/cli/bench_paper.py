@@ -5,14 +5,14 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from wellplate_placing.cli.output import report
+from wellplate_placing.cli.output import add_command, report
 from wellplate_placing.cli.trials import add_trial_flags, run_series
 from wellplate_placing.model.loading import load
 
 
 def register(kinds: Any) -> None:
     summary = "run every row of Table II of Pai et al. in the simulated cell"
-    parser = kinds.add_parser("paper", help=summary, description=summary)
+    parser = add_command(kinds, "paper", summary, "bench paper --trials 5 --seed 1")
     add_trial_flags(parser, trials=20)
     parser.set_defaults(run=_run)
 

@@ -8,12 +8,13 @@ from typing import Any
 
 from wellplate_placing.bench.tactile_labels import read_labels
 from wellplate_placing.cli.images import read_rgb
-from wellplate_placing.cli.output import add_json_flag, report
+from wellplate_placing.cli.output import add_command, add_json_flag, report
 from wellplate_placing.cli.tactile import add_network_flag
 
 
 def register(kinds: argparse._SubParsersAction) -> None:
-    parser = kinds.add_parser("tactile", help="measure the edge detector's accuracy and speed")
+    summary = "measure the edge detector's accuracy and speed"
+    parser = add_command(kinds, "tactile", summary, "bench tactile --network network.npz")
     parser.add_argument(
         "folder",
         type=Path,

@@ -40,6 +40,7 @@ def register(kinds: Any) -> None:
         "find where a camera is mounted",
         "the gripper's pose in the base and a marker's in the camera: gripper_x..gripper_qw and "
         "marker_x..marker_qw; or another tool's recording (see docs/calibration.md)",
+        "fixed.csv --camera fixed",
     )
     parser.add_argument(
         "--camera",

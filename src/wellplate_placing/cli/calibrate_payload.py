@@ -30,6 +30,7 @@ def register(kinds: Any) -> None:
         "payload",
         "find the tool's mass and centre of mass, and the F/T sensor's bias",
         "readings at rest: the columns fx..tz, and the sensor's rotation in the base, r11..r33",
+        "payload.csv",
     )
     parser.set_defaults(run=_calibrate)
 

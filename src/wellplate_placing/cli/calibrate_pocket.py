@@ -33,6 +33,7 @@ def register(kinds: Any) -> None:
         "find where a holder's marker lies from its pocket",
         "the poses in the base of a seated plate and of the marker: plate_x..plate_qw and "
         "marker_x..marker_qw",
+        "pocket.csv --holder A",
     )
     parser.add_argument("--holder", required=True, metavar="NAME", help="as the settings name it")
     parser.add_argument(

@@ -11,7 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from wellplate_placing.cli.images import read_rgb
-from wellplate_placing.cli.output import add_json_flag, report
+from wellplate_placing.cli.output import add_command, add_json_flag, report
 from wellplate_placing.cli.tactile import read_like_background
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.tactile.contrast import MM_PER_PX, WIDTH
@@ -20,7 +20,12 @@ _SUFFIXES = (".png", ".jpg", ".jpeg")
 
 
 def register(kinds: argparse._SubParsersAction) -> None:
-    parser = kinds.add_parser("tactile", help="train the tactile network on ball presses")
+    parser = add_command(
+        kinds,
+        "tactile",
+        "train the tactile network on ball presses",
+        "calibrate tactile presses --ball-mm 5 --out network.npz",
+    )
     parser.add_argument(
         "folder",
         type=Path,

@@ -13,7 +13,7 @@ from typing import Any, Iterator, Sequence
 
 from wellplate_placing.calibration.fitting import PoorDataError, Residuals
 from wellplate_placing.calibration.overlay import write_overlay
-from wellplate_placing.cli.output import add_json_flag, report
+from wellplate_placing.cli.output import add_command, add_json_flag, report
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM, pydantic
@@ -44,8 +44,10 @@ class Outcome:
     problems: list[str]
 
 
-def add_kind(kinds: Any, name: str, summary: str, samples: str) -> argparse.ArgumentParser:
-    parser = kinds.add_parser(name, help=summary, description=summary)
+def add_kind(
+    kinds: Any, name: str, summary: str, samples: str, example: str
+) -> argparse.ArgumentParser:
+    parser = add_command(kinds, name, summary, f"calibrate {name} {example} --out my_cell.yaml")
     parser.add_argument("samples", type=Path, metavar="FILE.csv", help=samples)
     parser.add_argument(
         "--out",

@@ -11,7 +11,7 @@ import textwrap
 from typing import Any
 
 from wellplate_placing.cli.joining import join_cell
-from wellplate_placing.cli.output import add_json_flag, report
+from wellplate_placing.cli.output import add_command, add_json_flag, report
 from wellplate_placing.cli.settings_flags import add_settings_flags
 from wellplate_placing.doctor.findings import Finding, Status
 from wellplate_placing.doctor.software import check_python
@@ -23,11 +23,10 @@ _DEVICES = ("force_sensor", "gripper", "gelsight_left", "gelsight_right", "camer
 
 def register(commands: Any) -> None:
     summary = "check software, devices, topics, frames and calibration; nothing is moved"
-    parser = commands.add_parser(
-        "doctor",
-        help=summary,
-        description=f"{summary}. It listens to the running cell, or else opens the devices "
-        "that your settings name. It exits 0 only if the cell is ready for a transfer.",
+    parser = add_command(commands, "doctor", summary, "doctor --settings my_cell.yaml")
+    parser.description = (
+        f"{summary}.\nIt listens to the running cell, or else opens the devices that your settings "
+        "name.\nIt exits 0 only if the cell is ready for a transfer."
     )
     add_settings_flags(parser)
     add_json_flag(parser)

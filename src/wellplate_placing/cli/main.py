@@ -35,7 +35,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="wellplate", description="Tools for placing well plates by feel.")
+    parser = _Parser(
+        prog="wellplate",
+        description="Tools for placing well plates by feel.",
+        epilog="Each command's --help has an example: try `wellplate move --help`.",
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     groups: dict[str, Any] = {}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from wellplate_placing.cli.images import read_rgb, write_rgb
-from wellplate_placing.cli.output import add_json_flag, report
+from wellplate_placing.cli.output import add_command, add_json_flag, report
 from wellplate_placing.model.camera import Intrinsics
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.vision.camera_info import read_camera_info
@@ -23,7 +23,12 @@ def register(commands: Any) -> None:
     markers = commands.add_parser("markers", help="find ArUco markers")
     actions = markers.add_subparsers(title="commands", metavar="COMMAND", required=True)
     summary = "list the markers in an image, with their poses if the camera is calibrated"
-    detect = actions.add_parser("detect", help=summary, description=summary)
+    detect = add_command(
+        actions,
+        "detect",
+        summary,
+        "markers detect frame.png --size-mm 50 --camera-info camera.yaml",
+    )
     detect.add_argument("image", type=Path, metavar="IMAGE")
     detect.add_argument(
         "--dictionary", default="DICT_4X4_50", help="as OpenCV names it (default: %(default)s)"

@@ -9,14 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from wellplate_placing.cli.images import read_rgb, write_rgb
-from wellplate_placing.cli.output import add_json_flag, report
+from wellplate_placing.cli.output import add_command, add_json_flag, report
 from wellplate_placing.model.errors import InputError
 
 
 def register(commands: argparse._SubParsersAction) -> None:
     tactile = commands.add_parser("tactile", help="read GelSight images")
     actions = tactile.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    edge = actions.add_parser("edge", help="find the straight edge that is pressed into the gel")
+    edge = add_command(
+        actions,
+        "edge",
+        "find the straight edge that is pressed into the gel",
+        "tactile edge frame.png --background untouched.png --picture seen.png",
+    )
     edge.add_argument("image", type=Path, metavar="IMAGE")
     edge.add_argument(
         "--background", type=Path, required=True, metavar="IMAGE", help="the same gel, untouched"
