@@ -1,5 +1,6 @@
 # A GelSight Mini's colours, for the simulated sensor. Written by `wellplate calibrate tactile`.
 # Each row is one term of a polynomial (see tactile/optics.py), for red, green and blue.
+version: 1
 resting:
 - [128.8, 114.3, 148.2]
 - [-12.8, 0.8, -3.9]

@@ -108,7 +108,8 @@ def test_tips_hold_no_liquid(tmp_path):
     [
         ({"schemaVersion": 4}, "schemaVersion: this release reads 2 and 3, not 4"),
         ({"dimensions": {"xDimension": 127, "yDimension": 85}}, "dimensions.zDimension: missing"),
-        ({"dimensions": {"xDimension": 127, "yDimention": 85}}, "it has xDimension, yDimention"),
+        ({"dimensions": {"xDimension": 127, "yDimention": 85}}, "is yDimention meant to be yDim"),
+        ({"gripForce": None, "gripforce": 5}, "is gripforce meant to be gripForce"),
         ({"dimensions": [127, 85, 14]}, "dimensions: expected an object"),
         ({"gripForce": float("nan")}, "gripForce: nan is not a finite number"),
         ({"wells": {"A1": {**WELL, "shape": "oval"}}}, "wells.A1.shape"),

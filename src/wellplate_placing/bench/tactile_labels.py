@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import csv
 import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Sequence
 
-from wellplate_placing.model.errors import InputError
-from wellplate_placing.model.files import read_text
+from wellplate_placing.calibration.tables import read_cells
+from wellplate_placing.model.errors import InputError, suggest
+from wellplate_placing.model.files import named_in, parse_number
 
 FOUND_WITHIN_DEG, FOUND_WITHIN_PX = 3.0, 25.0
 
 _ENDS = ("x1", "y1", "x2", "y2")
-_COLUMNS = ("file", "background_file", "kind", *_ENDS)
+_KINDS = ("edge", "ball", "other", "none")
+COLUMNS = ("file", "background_file", "kind", *_ENDS)
 
 
 @dataclass(frozen=True)
@@ -36,19 +37,18 @@ class LabelledFrame:
         return turn if turn <= FOUND_WITHIN_DEG and distance <= FOUND_WITHIN_PX else None
 
 
-def read_labels(folder: Path) -> list[LabelledFrame]:
-    """The rows of `labels.csv`. A frame that names no background is its own."""
-    path = folder / "labels.csv"
-    rows = csv.DictReader(read_text(path).splitlines(), restval="")
-    for column in _COLUMNS:
-        if column not in (rows.fieldnames or ()):
-            raise InputError(f"{path}: {column}: no such column")
+def read_labels(folder: Path, name: str = "labels.csv") -> list[LabelledFrame]:
+    """The file's rows. A frame that names no background is its own."""
+    path = folder / name
     frames = []
-    for row in rows:
+    for number, row in read_cells(path, COLUMNS):
+        kind = row["kind"].lower()
+        if kind not in _KINDS:
+            raise InputError(f"{path}: line {number}: kind: no {kind!r}; {suggest(kind, _KINDS)}")
         try:
-            line = tuple(float(row[end]) for end in _ENDS) if row["kind"] == "edge" else None
+            line = tuple(parse_number(row[end]) for end in _ENDS) if kind == "edge" else None
         except ValueError as error:
-            raise InputError(f"{path}: line {rows.line_num}: x1 to y2 must be numbers") from error
-        background = folder / (row["background_file"] or row["file"])
-        frames.append(LabelledFrame(folder / row["file"], background, row["kind"], line))
+            raise InputError(f"{path}: line {number}: x1 to y2 must be numbers: {error}") from error
+        image, background = row["file"], row["background_file"] or row["file"]
+        frames.append(LabelledFrame(named_in(path, image), named_in(path, background), kind, line))
     return frames

@@ -13,9 +13,10 @@ from wellplate_placing.calibration.saving import save_text
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.files import read_text
 from wellplate_placing.model.loading import FORMAT_VERSION, read_layer
+from wellplate_placing.model.opentrons import is_definition
 from wellplate_placing.model.pose import Pose, Vector, rotation_from_rpy
 from wellplate_placing.model.schema import MM
-from wellplate_placing.model.trees import parse_yaml
+from wellplate_placing.model.trees import parse_yaml, read_tree
 
 
 def millimetres(position: Vector) -> list[float]:
@@ -34,7 +35,7 @@ def pose_settings(pose: Pose) -> dict[str, list[float]]:
 
 
 def has_settings(path: Path) -> bool:
-    return os.path.isfile(path) and parse_yaml(read_text(path), str(path)) is not None
+    return os.path.isfile(path) and read_tree(path) is not None
 
 
 def write_overlay(path: Path, changes: Mapping[str, Any]) -> Path | None:
@@ -44,6 +45,8 @@ def write_overlay(path: Path, changes: Mapping[str, Any]) -> Path | None:
         text += "\n"
     if has_settings(path):
         read_layer(path)
+        if path.suffix.lower() == ".json" or is_definition(read_tree(path)):
+            raise InputError(f"{path}: results go into YAML settings; write to a new file")
     else:
         text += f"version: {FORMAT_VERSION}\n"
     expected = parse_yaml(text, str(path))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 from pathlib import Path
@@ -22,7 +21,8 @@ from wellplate_placing.calibration.tables import read_bare_table
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.files import read_text
 from wellplate_placing.model.pose import Pose
-from wellplate_placing.model.trees import parse_yaml
+from wellplate_placing.model.schema import as_number
+from wellplate_placing.model.trees import parse_tree, read_tree, without_opencv_tags
 
 _PAIRS, _ARM_STREAM, _CAMERA_STREAM = (
     "TransformPairsInput.yml",
@@ -51,10 +51,7 @@ def read_recording(path: Path, camera: str) -> list[HandEyeSample]:
 
 def _read_pose_folder(path: Path) -> HandEyeSample:
     """As kvasios/franka-handeye writes it."""
-    try:
-        fields = json.loads(read_text(path))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not JSON: {error}") from error
+    fields = read_tree(path)
     position = _numbers(fields, "T_cam_target_tvec", 3, str(path))
     marker = Pose.from_rotation_vector(
         checked_position(position, f"{path}: T_cam_target_tvec"),
@@ -66,8 +63,7 @@ def _read_pose_folder(path: Path) -> HandEyeSample:
 
 def _read_pairs(path: Path) -> list[HandEyeSample]:
     """OpenCV's YAML, as jhu-lcsr/handeye_calib_camodocal writes it."""
-    text = re.sub(r"%YAML[: ]1\.\d|!!opencv-matrix", "", read_text(path))
-    fields = parse_yaml(text, str(path))
+    fields = parse_tree(without_opencv_tags(read_text(path)), path)
     keys = fields if isinstance(fields, dict) else ()
     numbers = {int(key[3:]) for key in keys if re.fullmatch(r"T[12]_\d{1,6}", str(key))}
     if not numbers:
@@ -116,7 +112,7 @@ def _read_streams(folder: Path, camera: str) -> list[HandEyeSample]:
 
 def _numbers(fields: Any, key: str, count: int, where: str) -> np.ndarray:
     try:
-        numbers = np.array(fields[key], dtype=float).ravel()
+        numbers = np.array([as_number(each) for each in np.array(fields[key], dtype=object).flat])
     except (KeyError, TypeError, ValueError, OverflowError):
         numbers = np.empty(0)
     if len(numbers) != count or not all(abs(number) < 1e12 for number in numbers):

@@ -8,29 +8,21 @@ import os
 import shutil
 from pathlib import Path
 
-from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.files import MEGABYTE, read_bytes
+from wellplate_placing.model.storing import write_atomically
 
 
 def save_text(path: Path, text: str) -> Path | None:
     """Returns where the earlier content went, if there was any: FILE.1.bak, FILE.2.bak, ..."""
-    target = Path(os.path.realpath(path))
-    draft = target.parent / f".{target.name}.{os.getpid()}"
-    backup = None
-    try:
-        if target.exists():
-            if not target.is_file() or not os.access(target, os.W_OK):
-                raise InputError(f"{path}: not a file that may be written")
-            if target.read_bytes() == text.encode():
-                return None
-            names = (target.with_name(f"{target.name}.{n}.bak") for n in itertools.count(1))
-            backup = next(name for name in names if not os.path.lexists(name))
-        draft.write_text(text, encoding="utf-8")
-        if backup:
-            shutil.copy2(target, backup)
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+    target, backup = Path(os.path.realpath(path)), None
+    if os.path.isfile(target) and os.access(target, os.W_OK):
+        earlier = read_bytes(target, 100 * MEGABYTE)
+        if earlier == text.encode():
+            return None
+        names = (target.with_name(f"{target.name}.{n}.bak") for n in itertools.count(1))
+        backup = next(name for name in names if not os.path.lexists(name))
+        write_atomically(backup, earlier)
+        with contextlib.suppress(OSError):  # not every file system has permissions
+            shutil.copystat(target, backup)
+    write_atomically(path, text)
     return backup

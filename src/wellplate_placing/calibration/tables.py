@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import csv
+import difflib
 import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Iterable, Sequence
+from typing import Dict, Iterable, Iterator, List, Sequence, Tuple
 
 import numpy as np
 
@@ -21,6 +22,11 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _COMMENT = re.compile(r"\s*#+(\s|$)")
 _LARGEST = 1e12
 _HEADER_WITHIN_LINES = 50
+_LONGEST_HEADER = 10_000
+_MOST_LINES = 200_000
+_TALLEST_CELL = 20
+
+_Cells = List[Tuple[int, Dict[str, str]]]
 
 
 @dataclass(frozen=True)
@@ -43,18 +49,30 @@ class Row:
 
 def read_table(path: Path, columns: Sequence[str], optional: Sequence[str] = ()) -> list[Row]:
     """Other columns, titles above the header, empty rows and `# comments` are passed over."""
+    return _as_numbers(path, read_cells(path, columns, optional))
+
+
+def read_cells(path: Path, columns: Sequence[str], optional: Sequence[str] = ()) -> _Cells:
+    """The same as text: each row's line number, and its cells by column."""
     lines = _lines(path)
     start, delimiter, header = _find_header(path, lines, columns)
     wanted = [*columns, *(optional if set(optional) <= set(header) else ())]
     for column in wanted:
         if header.count(column) > 1:
             raise InputError(f"{path}: line {start}: the column {column} stands twice")
-    return _rows(path, lines, start, delimiter, header, wanted)
+    return _cells(path, lines, start, delimiter, header, wanted)
 
 
 def read_bare_table(path: Path, columns: Sequence[str]) -> list[Row]:
-    """Commas and no header: just these columns, in this order."""
-    return _rows(path, _lines(path), 0, ",", columns, columns)
+    """No header: just these columns, in this order."""
+    lines = _lines(path)
+    delimiter = next((each for each in ";\t" if each in lines[len(lines) // 2 - 1]), ",")
+    return _as_numbers(path, _cells(path, lines, 0, delimiter, columns, columns))
+
+
+def columns_found(path: Path, columns: Sequence[str]) -> int:
+    """How many of them its header has: this tells one kind of table from another."""
+    return len(set(columns) & set(_likeliest_header(_lines(path), columns)[2]))
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Iterable[float]]) -> None:
@@ -64,25 +82,36 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Iterable[floa
 
 def _lines(path: Path) -> list[str]:
     text = read_text(path)
-    # A pasted table brings its typography: hard spaces, a true minus, marks of no width.
-    return text.translate({0xA0: " ", 0x2212: "-", 0x200B: None, 0xFEFF: None}).split("\n")
+    if text.count("\n") > _MOST_LINES:
+        raise InputError(f"{path}: more than {_MOST_LINES} lines")
+    return text.replace("\N{MINUS SIGN}", "-").split("\n")
+
+
+def _likeliest_header(lines: Sequence[str], columns: Sequence[str]) -> tuple[int, str, list[str]]:
+    candidates = [
+        (number, delimiter, _names(_split(line[:_LONGEST_HEADER].lstrip("#"), delimiter)))
+        for number, line in enumerate(lines[:_HEADER_WITHIN_LINES], start=1)
+        for delimiter in _DELIMITERS
+    ]
+    return max(candidates, key=lambda candidate: len(set(columns) & set(candidate[2])))
 
 
 def _find_header(
     path: Path, lines: Sequence[str], columns: Sequence[str]
 ) -> tuple[int, str, list[str]]:
-    candidates = [
-        (number, delimiter, [cell.lower() for cell in _split(line.lstrip("#"), delimiter)])
-        for number, line in enumerate(lines[:_HEADER_WITHIN_LINES], start=1)
-        for delimiter in _DELIMITERS
-    ]
-    best = max(candidates, key=lambda candidate: len(set(columns) & set(candidate[2])))
-    missing = [column for column in columns if column not in best[2]]
+    number, delimiter, header = _likeliest_header(lines, columns)
+    missing = [column for column in columns if column not in header]
     if len(missing) == len(columns):
         raise InputError(f"{path}: no header; expected the columns {','.join(columns)}")
     if missing:
-        raise InputError(f"{path}: line {best[0]}: the header lacks {', '.join(missing)}")
-    return best
+        near = difflib.get_close_matches(missing[0], set(header) - set(columns), 1)
+        hint = f"; is {near[0]} meant to be {missing[0]}?" if near else ""
+        raise InputError(f"{path}: line {number}: the header lacks {', '.join(missing)}{hint}")
+    return number, delimiter, header
+
+
+def _names(cells: Sequence[str]) -> list[str]:
+    return [re.sub(r"[ -]", "_", cell.lower()) for cell in cells]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -95,18 +124,18 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _rows(
+def _cells(
     path: Path,
     lines: Sequence[str],
     start: int,
     delimiter: str,
     header: Sequence[str],
     wanted: Sequence[str],
-) -> list[Row]:
+) -> _Cells:
     rows = []
-    for number, line in enumerate(lines[start:], start=start + 1):
+    for number, line in _records(lines, start, delimiter):
         cells = _split(line, delimiter)
-        repeats_header = [cell.lower() for cell in cells] == list(header)
+        repeats_header = _names(cells) == list(header)
         if not any(cells) or _COMMENT.match(line) or repeats_header:
             continue
         where = f"{path}: line {number}"
@@ -118,9 +147,29 @@ def _rows(
         if any(header[len(cells) :]):
             raise InputError(f"{where}: {len(cells)} values for {len(header)} columns")
         named = dict(zip(header, cells))
-        values = {name: _number(named[name], f"{where}: {name}") for name in wanted}
-        rows.append(Row(path, number, values))
+        rows.append((number, {name: named[name] for name in wanted}))
     return rows
+
+
+def _records(lines: Sequence[str], start: int, delimiter: str) -> Iterator[tuple[int, str]]:
+    """Lines with their numbers; those of a quoted cell that holds line breaks are joined."""
+    opens_cell = re.compile(f'(^|{re.escape(delimiter)})"')
+    while start < len(lines):
+        end = start + 1
+        if lines[start].count('"') % 2 and opens_cell.search(lines[start]):
+            ahead = range(end, min(end + _TALLEST_CELL, len(lines)))
+            end = next((at + 1 for at in ahead if lines[at].count('"') % 2), end)
+        yield start + 1, " ".join(lines[start:end])
+        start = end
+
+
+def _as_numbers(path: Path, rows: _Cells) -> list[Row]:
+    return [
+        Row(
+            path, line, {k: _number(cell, f"{path}: line {line}: {k}") for k, cell in cells.items()}
+        )
+        for line, cells in rows
+    ]
 
 
 def _number(cell: str, where: str) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from wellplate_placing.cli.trials import add_trial_flags, run_series
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.loading import load
 from wellplate_placing.model.settings import METHODS
+from wellplate_placing.model.storing import write_atomically
 
 _ERRORS = ((0, 0), (3, 1.5), (5.5, 3), (8, 5), (12, 7))  # millimetres and degrees
 
@@ -40,7 +42,6 @@ def _run(arguments: argparse.Namespace) -> None:
             seated, shift = "{seated}/{trials}".format(**summary), summary["holder_shift_mm"]
             lines.append(f"{method:12}{mm:10.1f}{deg:6.1f}{seated:>9}{shift['mean']:12.2f}")
     report(arguments, {"simulated": True, "methods": curves}, "\n".join(lines))
-    try:
-        sweep_plot.draw(curves).savefig(out, dpi=110)
-    except OSError as error:
-        raise InputError(f"--out {out}: {error.strerror}") from error
+    picture = io.BytesIO()
+    sweep_plot.draw(curves).savefig(picture, format=out.suffix[1:].lower(), dpi=110)
+    write_atomically(out, picture.getvalue())

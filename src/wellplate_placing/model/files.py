@@ -23,6 +23,8 @@ _MARKS = (
 )
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+# What comes along unseen: hard spaces from web pages, the marks of joined files, DOS's end of file.
+_UNSEEN = {0xA0: " ", 0x202F: " ", 0x200B: None, 0xFEFF: None, 0x1A: None}
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _COMMA_OR_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
@@ -53,7 +55,7 @@ def read_text(path: Path, largest: int = 20 * MEGABYTE) -> str:
         raise InputError(f"{path}: line {line}: not UTF-8 text; save it as UTF-8") from error
     if _CONTROL.search(text):
         raise InputError(f"{path}: not UTF-8 text; save it as UTF-8")
-    text = text.lstrip("\ufeff").rstrip("\x1a")  # a second mark; DOS's end of file
+    text = text.translate(_UNSEEN)
     return composed(text.replace("\r\n", "\n").replace("\r", "\n"))
 
 

@@ -30,6 +30,15 @@ class Well(Section):
             raise ValueError("each must lie between 0.5 and 200")
         return size
 
+    def _check(self) -> None:
+        along, across = self.size_mm
+        room = along * across * self.depth_mm * (math.pi / 4 if self.shape == "circular" else 1)
+        # Too large a volume would promise headroom that is not there.
+        if self.volume_ul > 1.05 * room:
+            raise ValueError(
+                f"volume_ul is more than size_mm and depth_mm hold: {room:.0f}"
+            )
+
 
 class Labware(Section):
     length_mm: float = within(60, 200)
@@ -50,6 +59,15 @@ class Labware(Section):
             raise ValueError("fill_ul is more than well.volume_ul")
         if self.length_mm < self.width_mm:
             raise ValueError("length_mm is less than width_mm; the length is the long side")
+        if self.well and self.well.depth_mm > self.height_mm:
+            raise ValueError("well.depth_mm is more than height_mm")
+        if self.well and np.any(np.array(self.well.size_mm) * MM > self.size[:2]):
+            raise ValueError("well.size_mm is more than length_mm and width_mm")
+        if self.max_grip_force_n < 10 * self.mass_kg:  # two fingers, at a friction of 0.5
+            raise ValueError(
+                f"max_grip_force_n cannot hold mass_kg: {self.mass_kg:g} kg need "
+                f"{10 * self.mass_kg:.1f} N"
+            )
 
     @property
     def size(self) -> np.ndarray:
@@ -86,6 +104,12 @@ class Holder(Section):
         if not 20 <= np.linalg.norm(position) <= 1000:
             raise ValueError("must lie 20 to 1000 mm from the pocket's centre; is it in metres?")
         return position
+
+    def _check(self) -> None:
+        if self.pocket_length_mm < self.pocket_width_mm:
+            raise ValueError("pocket_length_mm is less than pocket_width_mm")
+        if np.all(np.abs(self.marker_position_mm[:2]) * MM < self.pocket / 2):
+            raise ValueError("marker_position_mm lies in the pocket, where a plate would hide it")
 
     @property
     def holder_T_marker(self) -> Pose:

@@ -13,7 +13,7 @@ from wellplate_placing.model import opentrons
 from wellplate_placing.model.errors import InputError, suggest
 from wellplate_placing.model.files import composed, named_in
 from wellplate_placing.model.resources import resource
-from wellplate_placing.model.schema import FieldError, checked
+from wellplate_placing.model.schema import FieldError, check_version, checked
 from wellplate_placing.model.settings import Settings, SimSettings
 from wellplate_placing.model.trees import parse_yaml, read_tree
 
@@ -48,8 +48,11 @@ def load(files: Sequence[Path] = (), overrides: Sequence[str] = ()) -> Configura
         sources.append((f"--set {override}", layer))
     try:
         configuration = from_dict(tree)
-        for name in (name for _, layer in sources for name in layer.get("labware") or ()):
-            _check_grip(name, configuration.robot)
+        robot = configuration.robot
+        own = [name for _, layer in sources for name in layer.get("labware") or ()]
+        usual = [each.labware or robot.default_labware for each in robot.holders.values()]
+        for name in (name for name in robot.labware if name in (*own, *usual)):
+            _check_grip(name, robot)
     except FieldError as fault:
         raise InputError(f"{_blame(fault.field, sources)}: {fault}") from fault
     return configuration
@@ -78,6 +81,10 @@ def load_with_labware(
 
 
 def from_dict(tree: dict[str, Any]) -> Configuration:
+    sections = ("version", "sim", *Settings.__fields__)
+    for key in tree:
+        if key not in sections:
+            raise FieldError((key,), f"not a setting; {_where_it_belongs(key, sections)}")
     robot = {key: value for key, value in tree.items() if key not in ("version", "sim")}
     return Configuration(checked(Settings, robot), checked(SimSettings, tree["sim"], ("sim",)))
 
@@ -92,9 +99,7 @@ def read_layer(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: expected settings as `key: value` lines, from `version: 1` on")
     if "version" not in layer:
         raise InputError(f"{path}: version: missing; begin the file with `version: 1`")
-    version = layer.pop("version")
-    if str(version).strip() not in (str(FORMAT_VERSION), str(float(FORMAT_VERSION))):
-        raise InputError(f"{path}: version: this release reads {FORMAT_VERSION}, not {version}")
+    check_version(layer.pop("version"), FORMAT_VERSION, path)
     for section, key in (("fingers", "network"), ("records", "folder")):
         given = layer.get(section)
         if isinstance(given, dict) and isinstance(given.get(key), str) and given[key]:
@@ -120,6 +125,12 @@ def _read_labware_files(layer: dict[str, Any], beside: Path, source: str) -> Non
             raise InputError(f"{source}: labware.{name}: {error}") from error
         _merge(fields, own)
         layer["labware"][name] = fields
+
+
+def _where_it_belongs(key: str, sections: Sequence[str]) -> str:
+    """A line that has lost its indentation lands at the top."""
+    homes = [name for name, each in _shipped().items() if isinstance(each, dict) and key in each]
+    return f"did you mean {homes[0]}.{key}?" if homes else suggest(key, sections)
 
 
 def _check_grip(name: str, settings: Settings) -> None:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 from pathlib import Path
 from typing import Any
 
-from wellplate_placing.model.errors import InputError, suggest
+from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.schema import as_number
 
 _HEAVIEST_KG = 0.5
@@ -25,11 +26,11 @@ def read_definition(tree: dict[str, Any], path: Path) -> tuple[str, dict[str, An
     name = str(definition["parameters"].leaf("loadName"))
     length, width, height = _size(definition)
     fields: dict[str, Any] = {"length_mm": length, "width_mm": width, "height_mm": height}
-    if tree.get("gripForce") is not None:
+    if tree.get("gripForce") is not None or definition.misspellings("gripForce"):
         fields["max_grip_force_n"] = definition.number("gripForce")
     kind = definition["metadata"].leaf("displayCategory")
     listed = definition["wells"]
-    wells = [] if kind == "tipRack" else [_well(listed[name]) for name in listed.tree]
+    wells = [] if kind == "tipRack" else [_well(listed[each], height) for each in listed.tree]
     wells = [well for well in wells if well["volume_ul"]]
     if wells:
         fields["well"] = _first_to_spill(wells)
@@ -51,12 +52,12 @@ def _size(definition: _Branch) -> list[float]:
     raise InputError(f"{definition.where}schemaVersion: this release reads 2 and 3, not {schema:g}")
 
 
-def _well(well: _Branch) -> dict[str, Any]:
+def _well(well: _Branch, height: float) -> dict[str, Any]:
     shape = well.leaf("shape")
     if shape not in ("circular", "rectangular"):
         raise InputError(f"{well.where}shape: expected circular or rectangular, not {shape!r}")
     keys = ("diameter", "diameter") if shape == "circular" else ("xDimension", "yDimension")
-    size, depth = [well.number(key) for key in keys], well.number("depth")
+    size, depth = [well.number(key) for key in keys], min(well.number("depth"), height)
     room = size[0] * size[1] * depth * (math.pi / 4 if shape == "circular" else 1)
     volume = min(well.number("totalLiquidVolume"), round(room, 1))
     return {"shape": shape, "size_mm": size, "depth_mm": depth, "volume_ul": volume}
@@ -86,10 +87,14 @@ class _Branch:
 
     def leaf(self, key: str) -> Any:
         if self.tree.get(key) is None:
-            near = [each for each in self.tree if suggest(each, [key]).endswith("?")]
-            hint = f" (it has {', '.join(near)})" if near and key not in near else ""
+            hint = "".join(f"; is {near} meant to be {key}?" for near in self.misspellings(key))
             raise InputError(f"{self.where}{key}: missing{hint}")
         return self.tree[key]
+
+    def misspellings(self, key: str) -> list[str]:
+        # xDimension is near yDimension, but no misspelling of it.
+        others = [each for each in self.tree if each != key and each[:1].lower() == key[0]]
+        return difflib.get_close_matches(key, others, 1, cutoff=0.75)
 
     def number(self, key: str) -> float:
         given = self.leaf(key)

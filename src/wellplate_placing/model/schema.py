@@ -5,9 +5,11 @@ It uses pydantic's version 1 interface, because rosdep installs pydantic 1.2 on 
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Sized, Tuple, get_args, get_origin
 
 from wellplate_placing.model.errors import InputError, suggest
@@ -79,6 +81,9 @@ class Section(pydantic.BaseModel):
             raise ValueError(f"expected `key: value` pairs ({', '.join(kind.__fields__)})")
         if get_origin(kind) is dict and not isinstance(value, dict):
             raise ValueError("expected `name: value` pairs")
+        for name in value if get_origin(kind) is dict else ():
+            if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= 200):
+                raise ValueError(f"{name!r:.40} is not a name of 1 to 200 printable characters")
         if get_origin(kind) is tuple and set(get_args(kind)) == {float}:
             return _numbers(value, len(get_args(kind)))
         if get_origin(kind) is Literal and isinstance(value, str) and value not in get_args(kind):
@@ -103,6 +108,13 @@ def as_number(value: Any) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{value} is not a finite number")
     return float(value)
+
+
+def check_version(given: Any, known: int, path: Path) -> None:
+    with contextlib.suppress(ValueError):
+        if as_number(given) == known:
+            return
+    raise InputError(f"{path}: version: this release reads {known}, not {str(given)[:40]}")
 
 
 def _numbers(value: Any, count: int) -> tuple[float, ...]:

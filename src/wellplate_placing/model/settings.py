@@ -35,6 +35,8 @@ class Offset(Section):
     def _within_a_room(cls, position: Triple) -> Triple:
         if np.linalg.norm(position) > 10_000:
             raise ValueError("lies more than 10 m away; is it in millimetres?")
+        if 0 < np.linalg.norm(position) < 1:
+            raise ValueError("lies within a millimetre of its frame's origin; is it in metres?")
         return position
 
     @property
@@ -67,6 +69,16 @@ class Cell(Section):
     park: Placement
     obstacles: Dict[str, Obstacle]
 
+    def _check(self) -> None:
+        park = self.park.pose.position
+        if park[2] <= self.table_height_mm * MM:
+            raise ValueError("park.position_mm lies below table_height_mm")
+        if np.linalg.norm(park) > 1.3:
+            raise ValueError("park.position_mm lies beyond the arm's reach")
+        for name, box in self.obstacles.items():
+            if np.all(np.abs(box.pose.inverse().apply(park)) < np.array(box.size_mm) * MM / 2):
+                raise ValueError(f"park.position_mm lies inside obstacles.{name}")
+
 
 class Camera(Placement):
     dictionary: str
@@ -89,6 +101,12 @@ class Camera(Placement):
 class Tool(Section):
     mass_kg: float = within(0.05, 3)
     centre_mm: Triple
+
+    @pydantic.validator("centre_mm")
+    def _in_millimetres(cls, centre: Triple) -> Triple:
+        if 0 < np.linalg.norm(centre) < 1 or np.linalg.norm(centre) > 500:
+            raise ValueError("must lie 1 to 500 mm from the sensor; is it in metres?")
+        return centre
 
 
 class Gripper(Section):
@@ -136,6 +154,12 @@ class Motion(Section):
     margin_mm: float = within(1, 50)
     collision_n: float = within(0.5, 20)
 
+    def _check(self) -> None:
+        if self.near_speed_mm_s > self.speed_mm_s:
+            raise ValueError(f"near_speed_mm_s ({self.near_speed_mm_s:g}) is more than speed_mm_s")
+        if self.lift_mm <= self.margin_mm:
+            raise ValueError("lift_mm must be more than margin_mm, or no lifted plate is clear")
+
     @property
     def sideways_acceleration(self) -> float:
         """The most that a well feels, in m/s^2: from the path, and from a turn at 60 mm."""
@@ -160,6 +184,10 @@ class Force(Section):
     max_travel_mm: float = within(20, 500)
     timeout_s: float = within(0.02, 0.5)
     check_inertia: bool
+
+    def _check(self) -> None:
+        if self.timeout_s * self.rate_hz < 2:
+            raise ValueError("timeout_s must be two periods of rate_hz or more")
 
 
 class Entry(Section):
@@ -204,6 +232,8 @@ class Feeling(Entry):
             raise ValueError("roll_deg must be at least 2, so that one corner touches first")
         if self.side_force_n < 0.05:
             raise ValueError("side_force_n must be at least 0.05, or the groove is not felt")
+        if self.tail_in_deg > self.yaw_deg:
+            raise ValueError("tail_in_deg is more than yaw_deg, of which it is the rest")
 
     def paced(self, share: float) -> "Feeling":
         speeds = [name for name in self.__fields__ if name.endswith(("_mm_s", "_deg_s"))]
@@ -320,6 +350,11 @@ class Settings(Section):
             if holder.labware and holder.labware not in self.labware:
                 hint = suggest(holder.labware, self.labware)
                 raise ValueError(f"holders.{name}.labware: no {holder.labware}; {hint}")
+            if holder.labware and not holder.fits(self.labware[holder.labware]):
+                raise ValueError(
+                    f"holders.{name}.labware: {holder.labware} is larger than the pocket of {name}"
+                )
+        self._check_contact()
         if self.force.max_force_n >= self.devices.arm.collision_force_n:
             raise ValueError(
                 "force.max_force_n must be below devices.arm.collision_force_n, "
@@ -338,6 +373,30 @@ class Settings(Section):
             check_marker_id(self.camera.dictionary, marker_id)
             if ids.count(marker_id) > 1:
                 raise ValueError(f"marker id {marker_id} stands twice in fingers and holders")
+
+    def _check_contact(self) -> None:
+        force = self.force
+        # The sensor feels the tool's inertia; this is the gain of that loop at high frequencies.
+        if self.tool.mass_kg * force.gain_mm_s_per_n * MM >= force.filter_s:
+            raise ValueError(
+                "tool.mass_kg x force.gain_mm_s_per_n / 1000 must be below force.filter_s, "
+                "or the force loop may oscillate"
+            )
+        if self.method == "simple":
+            return
+        entry = self.placing.default if self.feels else self.placing.published
+        name = f"placing.{'default' if self.feels else 'published'}"
+        if entry.hover_mm <= self.motion.margin_mm + 2:
+            raise ValueError(
+                f"{name}.hover_mm must be over motion.margin_mm and the grooves' 2 mm, "
+                "or no path leads there"
+            )
+        if entry.regression_mm >= entry.entry_back_mm:
+            raise ValueError(f"{name}.regression_mm must be below entry_back_mm, the whole slide")
+        if math.hypot(entry.entry_back_mm, entry.hover_mm) >= force.max_travel_mm:
+            raise ValueError(
+                f"{name}.entry_back_mm and hover_mm go further than force.max_travel_mm allows"
+            )
 
 
 class SimSettings(Section):

@@ -58,6 +58,11 @@ def parse_yaml(text: str, source: str) -> Any:
         raise InputError(f"{source}: not YAML: {str(error).splitlines()[0]}") from error
 
 
+def without_opencv_tags(text: str) -> str:
+    """OpenCV's files are YAML but for their first line and their tags."""
+    return re.sub(r"%YAML[: ]1\.\d|!!opencv-[\w-]+", "", text)
+
+
 def _without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     mapping = {}
     for key, value in pairs:

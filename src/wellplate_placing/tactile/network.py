@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import io
+import math
 import zipfile
-import zlib
 from pathlib import Path
 
 import numpy as np
 import torch
+from numpy.lib import format as npy
 
 from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.files import MEGABYTE, read_bytes
 from wellplate_placing.model.resources import resource
+from wellplate_placing.model.storing import write_atomically
 
 FORMAT_VERSION = 1
 _HIDDEN = 16
+_LARGEST_BYTES = MEGABYTE  # the weights take 4 kB
 
 
 class SlopeNetwork(torch.nn.Module):
@@ -45,11 +50,9 @@ class SlopeNetwork(torch.nn.Module):
 
 def save_network(network: SlopeNetwork, path: Path) -> None:
     arrays = {name: tensor.numpy() for name, tensor in network.state_dict().items()}
-    try:
-        with path.open("wb") as file:
-            np.savez(file, format_version=FORMAT_VERSION, **arrays)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
+    archive = io.BytesIO()
+    np.savez(archive, format_version=FORMAT_VERSION, **arrays)
+    write_atomically(path, archive.getvalue())
 
 
 def load_network(path: Path | None = None) -> SlopeNetwork:
@@ -71,13 +74,25 @@ def load_network(path: Path | None = None) -> SlopeNetwork:
 
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    packed = io.BytesIO(read_bytes(path, _LARGEST_BYTES))
     try:
-        with path.open("rb") as file:
-            archive = np.load(file, allow_pickle=False)
-            if isinstance(archive, np.ndarray):
-                raise ValueError("a single array")
-            return {name: np.asarray(archive[name]) for name in archive.files}
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        with zipfile.ZipFile(packed) as archive:
+            members = archive.infolist()
+            if sum(member.file_size for member in members) <= _LARGEST_BYTES:
+                return {Path(each.filename).stem: _array(archive, each) for each in members}
+    except Exception as error:  # zipfile, zlib and numpy's header parser raise all kinds
         raise InputError(f"{path}: not an .npz file of plain arrays") from error
+    raise InputError(f"{path}: larger than {_LARGEST_BYTES // MEGABYTE} MB when unpacked")
+
+
+def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
+    # Only deflate is unpacked piece by piece, whatever size the archive claims.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("not packed by numpy")
+    with archive.open(member) as file:
+        stored = io.BytesIO(file.read(_LARGEST_BYTES))
+    shape = npy.read_array_header_1_0(stored)[0] if npy.read_magic(stored) == (1, 0) else None
+    if shape is None or math.prod(shape) > member.file_size:
+        raise ValueError("the header claims more than the file holds")
+    stored.seek(0)
+    return npy.read_array(stored, allow_pickle=False)

@@ -8,9 +8,14 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.errors import InputError, suggest
 from wellplate_placing.model.resources import resource
+from wellplate_placing.model.schema import as_number, check_version
+from wellplate_placing.model.storing import write_atomically
+from wellplate_placing.model.trees import read_tree
 
+_VERSION = 1
+_SHAPES = {"resting": (15, 3), "shading": (5, 6, 3)}
 _HEADER = """\
 # A GelSight Mini's colours, for the simulated sensor. Written by `wellplate calibrate tactile`.
 # Each row is one term of a polynomial (see tactile/optics.py), for red, green and blue.
@@ -31,15 +36,31 @@ class Optics:
 
     def save(self, path: Path) -> None:
         fields = {name: np.round(value, 1).tolist() for name, value in vars(self).items()}
-        try:
-            path.write_text(_HEADER + yaml.safe_dump(fields, default_flow_style=None))
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from error
+        body = yaml.safe_dump(fields, default_flow_style=None)
+        write_atomically(path, f"{_HEADER}version: {_VERSION}\n{body}")
+
+    @staticmethod
+    def read(path: Path) -> Optics:
+        fields = read_tree(path)
+        if not isinstance(fields, dict):
+            raise InputError(f"{path}: expected the fields {' and '.join(_SHAPES)}")
+        check_version(fields.pop("version", _VERSION), _VERSION, path)
+        for name in fields.keys() - _SHAPES.keys():
+            raise InputError(f"{path}: {name} is not a field; {suggest(name, _SHAPES)}")
+        arrays = []
+        for name, shape in _SHAPES.items():
+            try:
+                given = np.array(fields.get(name), dtype=object)
+                if given.shape != shape:
+                    raise ValueError(f"expected {' x '.join(map(str, shape))} numbers")
+                arrays.append(np.reshape([as_number(each) for each in given.flat], shape))
+            except ValueError as error:
+                raise InputError(f"{path}: {name}: {error}") from error
+        return Optics(*arrays)
 
     @staticmethod
     def shipped() -> Optics:
-        fields = yaml.safe_load(resource("config/tactile/network.optics.yaml").read_text())
-        return Optics(np.array(fields["resting"]), np.array(fields["shading"]))
+        return Optics.read(resource("config/tactile/network.optics.yaml"))
 
 
 def position_terms(positions: np.ndarray, degree: int) -> np.ndarray:

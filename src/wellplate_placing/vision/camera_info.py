@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 from pathlib import Path
 from typing import Any, Mapping, Tuple
 
 import numpy as np
-import yaml
 
 from wellplate_placing.model.camera import Intrinsics
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.files import read_text
+from wellplate_placing.model.schema import as_number
+from wellplate_placing.model.trees import parse_tree, without_opencv_tags
 
 _MATRIX = ("camera_matrix", "K")
 _DISTORTION = ("distortion_coefficients", "dist_coeffs", "dist_coeff", "dist", "D")
@@ -19,56 +21,69 @@ _WIDTH = ("image_width", "width")
 _HEIGHT = ("image_height", "height")
 _LENS_MODELS = ("plumb_bob", "rational_polynomial")
 _COEFFICIENT_COUNTS = (0, 4, 5, 8, 12, 14)
+_MATRIX_KEY = re.compile(r"""camera_?matrix["']? *:|\bk["']? *:\s{0,99}[\[-]""", re.I)
+_NEXT_DOCUMENT = re.compile(r"^---", re.M)
+# OpenCV's sample also stores every corner of every view, which may be more than the reader takes.
+_OPENCV_VIEWS = re.compile(r"^(image|grid)_points:.*(\n[ \t].*)*", re.M)
 
 _Fields = Mapping[str, Tuple[str, Any]]  # plain name -> the name as written, and the value
 
 
-class _TextLoader(yaml.BaseLoader):
-    """Leaves every value as text, which passes over OpenCV's tags and keeps `1e-05` whole."""
-
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        names = [key.value for key, _ in node.value]
-        for index, (key, _) in enumerate(node.value):
-            if key.value in names[:index]:
-                raise yaml.MarkedYAMLError(
-                    problem=f"{key.value} is given twice", problem_mark=key.start_mark
-                )
-        return super().construct_mapping(node, deep)
+def is_camera_info(text: str) -> bool:
+    return bool(_MATRIX_KEY.search(text))
 
 
 def read_camera_info(path: Path) -> Intrinsics:
-    fields = _first_document(path)
+    document = _first_document(path)
     try:
-        return _intrinsics({_plain(name): (name, value) for name, value in fields.items()})
+        fields: dict[str, tuple[str, Any]] = {}
+        for name, value in document.items():
+            if _plain(name) in fields:
+                raise InputError(f"{name} is given twice, once as {fields[_plain(name)][0]}")
+            fields[_plain(name)] = name, value
+        return _intrinsics(fields)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
 def _first_document(path: Path) -> dict[str, Any]:
     """`rostopic echo` writes one document a message, and Ctrl-C may cut the last one short."""
-    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
-    text = re.sub(r"^%YAML[: ].*", "", text, flags=re.MULTILINE)  # OpenCV's is not YAML
-    try:
-        fields = next(filter(None, yaml.load_all(text, _TextLoader)), None)
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{path}: {line}not valid YAML: {error.problem}") from error
-    except yaml.YAMLError as error:
-        raise InputError(f"{path}: not a YAML text file") from error
+    text = without_opencv_tags(read_text(path))
+    text = _OPENCV_VIEWS.sub(lambda found: "\n" * found[0].count("\n"), text)
+    first = re.search(r"^[ \t]*[^\s#-]", text, re.M)
+    end = _NEXT_DOCUMENT.search(text, first.end() if first else 0)
+    fields = parse_tree(text[: end.start()] if end else text, path)
     if not isinstance(fields, dict):
         raise InputError(f"{path}: not a camera calibration in YAML: no camera_matrix or K")
     return fields
 
 
 def _intrinsics(fields: _Fields) -> Intrinsics:
+    _check_spelling(fields)
     _check_lens_model(fields)
     _check_whole_sensor(fields)
-    return Intrinsics(
+    lens = Intrinsics(
         _camera_matrix(*_required(fields, _MATRIX)),
         _distortion(*_required(fields, _DISTORTION)),
         _pixel_count(*_optional(fields, _WIDTH, "0")),
         _pixel_count(*_optional(fields, _HEIGHT, "0")),
     )
+    for name, centre, size in zip(
+        ("width", "height"), lens.matrix[:2, 2], (lens.width, lens.height)
+    ):
+        if size and not 0 < centre < size:
+            raise InputError(
+                f"image_{name}: {size} pixels, but camera_matrix puts the centre at {centre:g}"
+            )
+    return lens
+
+
+def _check_spelling(fields: _Fields) -> None:
+    """Other tools' fields are passed over, but not one that is nearly a missing one of ours."""
+    for names in (_MATRIX, _DISTORTION, _WIDTH, _HEIGHT, ("distortion_model",)):
+        if not any(_plain(name) in fields for name in names):
+            for near in difflib.get_close_matches(_plain(names[0]), fields, 1, cutoff=0.85):
+                raise InputError(f"{fields[near][0]} is not a field; did you mean {names[0]}?")
 
 
 def _check_lens_model(fields: _Fields) -> None:
@@ -76,7 +91,7 @@ def _check_lens_model(fields: _Fields) -> None:
     if model and str(model).strip().lower() not in _LENS_MODELS:
         raise InputError(f"{name}: {model!r} is not supported; use {' or '.join(_LENS_MODELS)}")
     name, fisheye = _optional(fields, ("fisheye_model",), "0")
-    if fisheye != "0":
+    if str(fisheye).lower() not in ("0", "false"):
         raise InputError(f"{name}: a fisheye calibration is not supported")
 
 
@@ -100,6 +115,8 @@ def _camera_matrix(name: str, value: Any) -> np.ndarray:
     matrix = numbers.reshape(3, 3)
     if min(numbers[[0, 4]]) <= 0 or numbers[[1, 3, 6, 7]].any() or numbers[8] != 1:
         raise InputError(f"{name}: expected [fx, 0, cx, 0, fy, cy, 0, 0, 1] with fx and fy above 0")
+    if min(numbers[[0, 4]]) < 30:
+        raise InputError(f"{name}: fx and fy are in pixels, not in millimetres or metres")
     return matrix
 
 
@@ -129,12 +146,9 @@ def _numbers(name: str, value: Any) -> np.ndarray:
 
 def _number(name: str, value: Any) -> float:
     try:
-        number = float(value)
-    except (TypeError, ValueError):
-        raise InputError(f"{name}: {value!r} is not a number") from None
-    if not np.isfinite(number):
-        raise InputError(f"{name}: {value!r} is not a finite number")
-    return number
+        return as_number(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from error
 
 
 def _required(fields: _Fields, names: tuple[str, ...]) -> tuple[str, Any]:
