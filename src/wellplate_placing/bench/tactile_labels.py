@@ -41,7 +41,7 @@ def read_labels(folder: Path, name: str = "labels.csv") -> list[LabelledFrame]:
     """The file's rows. A frame that names no background is its own."""
     path = folder / name
     frames = []
-    for number, row in read_cells(path, COLUMNS):
+    for number, row in read_cells(path, COLUMNS, ragged=True):
         kind = row["kind"].lower()
         if kind not in _KINDS:
             raise InputError(f"{path}: line {number}: kind: no {kind!r}; {suggest(kind, _KINDS)}")

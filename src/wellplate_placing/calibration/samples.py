@@ -23,6 +23,8 @@ _ROTATION = tuple(f"r{row}{column}" for row in "123" for column in "123")
 _GRIPPER, _MARKER, _PLATE = (
     tuple(f"{frame}_{part}" for part in POSE) for frame in ("gripper", "marker", "plate")
 )
+PAYLOAD_COLUMNS = _FORCE + _TORQUE + _ROTATION
+HANDEYE_COLUMNS, POCKET_COLUMNS = _GRIPPER + _MARKER, _PLATE + _MARKER
 _FARTHEST_M = 10.0
 # Allows for numbers that were rounded to two decimals.
 _UNIT_TOLERANCE = 0.02
@@ -37,7 +39,7 @@ def read_payload_samples(path: Path) -> list[PayloadSample]:
             _gravity(row),
             row.name,
         )
-        for row in read_table(path, _FORCE + _TORQUE + _ROTATION, optional=_GRAVITY)
+        for row in read_table(path, PAYLOAD_COLUMNS, optional=_GRAVITY)
     ]
 
 
@@ -51,27 +53,27 @@ def write_payload_samples(path: Path, samples: Sequence[PayloadSample]) -> None:
         ]
         for each in samples
     )
-    write_table(path, _FORCE + _TORQUE + _ROTATION + _GRAVITY, rows)
+    write_table(path, PAYLOAD_COLUMNS + _GRAVITY, rows)
 
 
 def read_handeye_samples(path: Path) -> list[HandEyeSample]:
-    rows = read_table(path, _GRIPPER + _MARKER)
+    rows = read_table(path, HANDEYE_COLUMNS)
     return [HandEyeSample(pose_in(row, _GRIPPER), pose_in(row, _MARKER), row.name) for row in rows]
 
 
 def write_handeye_samples(path: Path, samples: Sequence[HandEyeSample]) -> None:
     rows = (_cells(each.base_T_gripper, each.camera_T_marker) for each in samples)
-    write_table(path, _GRIPPER + _MARKER, rows)
+    write_table(path, HANDEYE_COLUMNS, rows)
 
 
 def read_pocket_samples(path: Path) -> list[PocketSample]:
-    rows = read_table(path, _PLATE + _MARKER)
+    rows = read_table(path, POCKET_COLUMNS)
     return [PocketSample(pose_in(row, _PLATE), pose_in(row, _MARKER), row.name) for row in rows]
 
 
 def write_pocket_samples(path: Path, samples: Sequence[PocketSample]) -> None:
     rows = (_cells(each.base_T_plate, each.base_T_marker) for each in samples)
-    write_table(path, _PLATE + _MARKER, rows)
+    write_table(path, POCKET_COLUMNS, rows)
 
 
 def pose_in(row: Row, columns: Sequence[str]) -> Pose:

@@ -52,15 +52,17 @@ def read_table(path: Path, columns: Sequence[str], optional: Sequence[str] = ())
     return _as_numbers(path, read_cells(path, columns, optional))
 
 
-def read_cells(path: Path, columns: Sequence[str], optional: Sequence[str] = ()) -> _Cells:
-    """The same as text: each row's line number, and its cells by column."""
+def read_cells(
+    path: Path, columns: Sequence[str], optional: Sequence[str] = (), ragged: bool = False
+) -> _Cells:
+    """The same as text, with each row's line number. `ragged` rows may end early."""
     lines = _lines(path)
     start, delimiter, header = _find_header(path, lines, columns)
     wanted = [*columns, *(optional if set(optional) <= set(header) else ())]
     for column in wanted:
         if header.count(column) > 1:
             raise InputError(f"{path}: line {start}: the column {column} stands twice")
-    return _cells(path, lines, start, delimiter, header, wanted)
+    return _cells(path, lines, start, delimiter, header, wanted, ragged)
 
 
 def read_bare_table(path: Path, columns: Sequence[str]) -> list[Row]:
@@ -131,6 +133,7 @@ def _cells(
     delimiter: str,
     header: Sequence[str],
     wanted: Sequence[str],
+    ragged: bool = False,
 ) -> _Cells:
     rows = []
     for number, line in _records(lines, start, delimiter):
@@ -144,10 +147,10 @@ def _cells(
                 f"{where}: {len(cells)} values for {len(header)} columns; "
                 "write numbers with a decimal point"
             )
-        if any(header[len(cells) :]):
+        if any(header[len(cells) :]) and not ragged:
             raise InputError(f"{where}: {len(cells)} values for {len(header)} columns")
         named = dict(zip(header, cells))
-        rows.append((number, {name: named[name] for name in wanted}))
+        rows.append((number, {name: named.get(name, "") for name in wanted}))
     return rows
 
 
@@ -164,18 +167,18 @@ def _records(lines: Sequence[str], start: int, delimiter: str) -> Iterator[tuple
 
 
 def _as_numbers(path: Path, rows: _Cells) -> list[Row]:
-    return [
-        Row(
-            path, line, {k: _number(cell, f"{path}: line {line}: {k}") for k, cell in cells.items()}
-        )
-        for line, cells in rows
-    ]
+    table = []
+    for line, cells in rows:
+        where = f"{path}: line {line}"
+        values = {name: _number(cell, f"{where}: {name}") for name, cell in cells.items()}
+        table.append(Row(path, line, values))
+    return table
 
 
 def _number(cell: str, where: str) -> float:
     # No value here reaches a thousand, so a comma within a cell is a decimal comma.
     text = cell.replace(",", ".")
-    value = float(text) if _NUMBER.fullmatch(text) else math.nan
+    value = float(text) if len(text) < 100 and _NUMBER.fullmatch(text) else math.nan
     if not abs(value) < _LARGEST:
         raise InputError(f"{where}: expected a number, found {cell[:40]!r}")
     return value

@@ -1,49 +1,122 @@
-"""`wellplate check`: reads a file as the nodes would, and shows what it understood."""
+"""`wellplate check`: reads a file as its user would, and shows what it understood."""
 
 from __future__ import annotations
 
 import argparse
 import json
+import re
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 import yaml
 
-from wellplate_placing.cli.output import add_json_flag, report
+from wellplate_placing.bench import tactile_labels
+from wellplate_placing.calibration import samples
+from wellplate_placing.calibration.recordings import read_recording
+from wellplate_placing.calibration.tables import columns_found
+from wellplate_placing.cli.images import read_rgb
+from wellplate_placing.cli.output import add_command, add_json_flag, report
 from wellplate_placing.cli.settings_flags import add_set_flag
+from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.files import read_text
 from wellplate_placing.model.loading import load
-from wellplate_placing.vision.camera_info import read_camera_info
+from wellplate_placing.tactile.optics import Optics
+from wellplate_placing.vision.camera_info import is_camera_info, read_camera_info
+
+_Reader = Callable[[Path], "dict[str, Any]"]
+_IMAGES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".ppm")
+_TABLES = (".csv", ".tsv")
 
 
 def register(commands: Any) -> None:
-    summary = "check settings files or a camera calibration, and print them as understood"
-    parser = commands.add_parser("check", help=summary, description=summary)
+    parser = add_command(
+        commands,
+        "check",
+        "check settings, labware or any other file that we read, and print it as understood",
+        "check my_cell.yaml",
+        "check my_plate.json --set gripper.force_n=10",
+    )
     parser.add_argument(
         "files", type=Path, nargs="*", metavar="FILE", help="later ones win; none: the defaults"
     )
     add_set_flag(parser)
+    # The launch files pass this, so that no other kind of file is taken for the cell's settings.
+    parser.add_argument("--settings-only", action="store_true", help=argparse.SUPPRESS)
     add_json_flag(parser)
     parser.set_defaults(run=_run)
 
 
 def _run(arguments: argparse.Namespace) -> None:
     files = arguments.files
-    if len(files) == 1 and _is_camera_calibration(files[0]):
-        lens = read_camera_info(files[0])
-        understood = {
-            "image_width": lens.width,
-            "image_height": lens.height,
-            "camera_matrix": lens.matrix.ravel().tolist(),
-            "distortion_coefficients": lens.distortion.tolist(),
-        }
-    else:
-        configuration = load(files, arguments.set)
-        understood = json.loads(json.dumps(configuration.as_dict()))  # tuples become lists
+    alone = len(files) == 1 and not arguments.set and not arguments.settings_only
+    reader = _other_reader(files[0]) if alone else None
+    understood = reader(files[0]) if reader else load(files, arguments.set).as_dict()
+    understood = json.loads(json.dumps(understood))  # tuples become lists
     text = yaml.safe_dump(understood, sort_keys=False, default_flow_style=None, allow_unicode=True)
     report(arguments, understood, text.rstrip())
 
 
-def _is_camera_calibration(path: Path) -> bool:
-    lines = read_text(path).lower().replace("_", "").replace('"', "").splitlines()
-    return any(line.lstrip(" {").startswith(("cameramatrix", "k:")) for line in lines)
+def _other_reader(path: Path) -> _Reader | None:
+    """None for settings and labware."""
+    suffix = path.suffix.lower()
+    if suffix in _IMAGES:
+        return _image
+    if suffix == ".npz":
+        return _network
+    if suffix in _TABLES:
+        return _table
+    text = read_text(path)
+    if re.search(r"^shading *:", text, re.MULTILINE):
+        return _optics
+    if re.search(r"^T1_\d+ *:", text, re.MULTILINE):
+        return _pairs
+    return _camera if is_camera_info(text) else None
+
+
+def _image(path: Path) -> dict[str, Any]:
+    height, width, _ = read_rgb(path).shape
+    return {"kind": "image", "width": width, "height": height}
+
+
+def _network(path: Path) -> dict[str, Any]:
+    from wellplate_placing.tactile.network import load_network  # torch is slow to load
+
+    weights = sum(each.numel() for each in load_network(path).parameters())
+    return {"kind": "tactile network", "weights": weights}
+
+
+def _optics(path: Path) -> dict[str, Any]:
+    fields = {name: array.tolist() for name, array in vars(Optics.read(path)).items()}
+    return {"kind": "tactile optics", **fields}
+
+
+def _pairs(path: Path) -> dict[str, Any]:
+    return {"kind": "hand-eye samples", "rows": len(read_recording(path, "wrist"))}
+
+
+def _camera(path: Path) -> dict[str, Any]:
+    lens = read_camera_info(path)
+    return {
+        "image_width": lens.width,
+        "image_height": lens.height,
+        "camera_matrix": lens.matrix.ravel().tolist(),
+        "distortion_coefficients": lens.distortion.tolist(),
+    }
+
+
+def _table(path: Path) -> dict[str, Any]:
+    kinds: dict[str, tuple[tuple[str, ...], Callable[[Path], list[Any]]]] = {
+        "payload samples": (samples.PAYLOAD_COLUMNS, samples.read_payload_samples),
+        "hand-eye samples": (samples.HANDEYE_COLUMNS, samples.read_handeye_samples),
+        "pocket samples": (samples.POCKET_COLUMNS, samples.read_pocket_samples),
+        "tactile labels": (tactile_labels.COLUMNS, _labels),
+    }
+    shares = {kind: columns_found(path, names) / len(names) for kind, (names, _) in kinds.items()}
+    kind = max(shares, key=lambda each: shares[each])
+    if shares[kind] < 0.3:
+        raise InputError(f"{path}: no header of {', '.join(kinds)}")
+    return {"kind": kind, "rows": len(kinds[kind][1](path))}
+
+
+def _labels(path: Path) -> list[Any]:
+    return tactile_labels.read_labels(path.parent, path.name)

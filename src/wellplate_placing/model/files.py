@@ -89,7 +89,7 @@ def parse_number(text: str) -> float:
     if _COMMA_OR_THOUSANDS.fullmatch(typed):
         point, whole = typed.replace(",", "."), typed.replace(",", "")
         raise ValueError(f"the comma in {typed} is ambiguous; write {point} or {whole}")
-    if not _NUMBER.fullmatch(typed):
+    if len(typed) > 100 or not _NUMBER.fullmatch(typed):
         raise ValueError(f"{text[:40]!r} is not a number")
     number = float(typed.replace(",", "."))
     if not math.isfinite(number):

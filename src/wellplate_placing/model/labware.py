@@ -35,9 +35,7 @@ class Well(Section):
         room = along * across * self.depth_mm * (math.pi / 4 if self.shape == "circular" else 1)
         # Too large a volume would promise headroom that is not there.
         if self.volume_ul > 1.05 * room:
-            raise ValueError(
-                f"volume_ul is more than size_mm and depth_mm hold: {room:.0f}"
-            )
+            raise ValueError(f"volume_ul is more than size_mm and depth_mm hold: {room:.0f}")
 
 
 class Labware(Section):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import functools
 import os
@@ -13,7 +14,7 @@ from wellplate_placing.model import opentrons
 from wellplate_placing.model.errors import InputError, suggest
 from wellplate_placing.model.files import composed, named_in
 from wellplate_placing.model.resources import resource
-from wellplate_placing.model.schema import FieldError, check_version, checked
+from wellplate_placing.model.schema import FieldError, as_number, check_version, checked
 from wellplate_placing.model.settings import Settings, SimSettings
 from wellplate_placing.model.trees import parse_yaml, read_tree
 
@@ -46,6 +47,7 @@ def load(files: Sequence[Path] = (), overrides: Sequence[str] = ()) -> Configura
         layer = _parse_override(override, tree)
         _merge(tree, layer)
         sources.append((f"--set {override}", layer))
+    _slow_down_everywhere(tree, [layer for _, layer in sources])
     try:
         configuration = from_dict(tree)
         robot = configuration.robot
@@ -125,6 +127,15 @@ def _read_labware_files(layer: dict[str, Any], beside: Path, source: str) -> Non
             raise InputError(f"{source}: labware.{name}: {error}") from error
         _merge(fields, own)
         layer["labware"][name] = fields
+
+
+def _slow_down_everywhere(tree: dict[str, Any], layers: list[dict[str, Any]]) -> None:
+    """Who sets a low `motion.speed_mm_s` need not know that there is a second speed."""
+    with contextlib.suppress(ValueError, TypeError, KeyError):  # the check will name the fault
+        motion = tree["motion"]
+        if not any("near_speed_mm_s" in layer.get("motion", ()) for layer in layers):
+            speed = as_number(motion["speed_mm_s"])
+            motion["near_speed_mm_s"] = min(motion["near_speed_mm_s"], speed)
 
 
 def _where_it_belongs(key: str, sections: Sequence[str]) -> str:

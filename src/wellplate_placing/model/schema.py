@@ -6,8 +6,10 @@ It uses pydantic's version 1 interface, because rosdep installs pydantic 1.2 on 
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import re
+import typing
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Sized, Tuple, get_args, get_origin
@@ -74,10 +76,10 @@ class Section(pydantic.BaseModel):
 
     @pydantic.validator("*", pre=True)
     def _as_people_write_it(cls, value: Any, field: Any) -> Any:
-        kind = field.outer_type_
+        kind = _declared(cls, field.name)
         if value is None:
             return None
-        if _is_a(kind, Section) and not isinstance(value, (dict, Section)):
+        if _is_section(kind) and not isinstance(value, (dict, Section)):
             raise ValueError(f"expected `key: value` pairs ({', '.join(kind.__fields__)})")
         if get_origin(kind) is dict and not isinstance(value, dict):
             raise ValueError("expected `name: value` pairs")
@@ -88,15 +90,23 @@ class Section(pydantic.BaseModel):
             return _numbers(value, len(get_args(kind)))
         if get_origin(kind) is Literal and isinstance(value, str) and value not in get_args(kind):
             raise ValueError(f"no {value!r}; {suggest(value, get_args(kind))}")
-        if kind is not bool and _is_a(kind, (int, float)):
-            return _in_range(value, field)
+        if kind in (int, float):
+            return _in_range(value, field, whole=kind is int)
         if isinstance(value, bool) and kind is not bool:
             raise ValueError(f"{str(value).lower()} is not a value that this setting takes")
         return value
 
 
-def _is_a(kind: Any, bases: Any) -> bool:
-    return get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, bases)
+@functools.lru_cache(maxsize=None)
+def _declared(section: Any, name: str) -> Any:
+    """A field's type without its `Optional`; pydantic 1.2 does not keep it."""
+    kind = typing.get_type_hints(section)[name]
+    others = [each for each in get_args(kind) if each is not type(None)]
+    return others[0] if get_origin(kind) is typing.Union and len(others) == 1 else kind
+
+
+def _is_section(kind: Any) -> bool:
+    return get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Section)
 
 
 def as_number(value: Any) -> float:
@@ -123,9 +133,9 @@ def _numbers(value: Any, count: int) -> tuple[float, ...]:
     return tuple(map(as_number, value))  # type: ignore[call-overload]
 
 
-def _in_range(value: Any, field: Any) -> float:
+def _in_range(value: Any, field: Any, whole: bool) -> float:
     number, least, most = as_number(value), field.field_info.ge, field.field_info.le
-    if issubclass(field.outer_type_, int) and not number.is_integer():
+    if whole and not number.is_integer():
         raise ValueError(f"{number} is not a whole number")
     if least is None or most is None or least <= number <= most:
         return number

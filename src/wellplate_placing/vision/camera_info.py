@@ -21,7 +21,9 @@ _WIDTH = ("image_width", "width")
 _HEIGHT = ("image_height", "height")
 _LENS_MODELS = ("plumb_bob", "rational_polynomial")
 _COEFFICIENT_COUNTS = (0, 4, 5, 8, 12, 14)
-_MATRIX_KEY = re.compile(r"""camera_?matrix["']? *:|\bk["']? *:\s{0,99}[\[-]""", re.I)
+_MATRIX_KEY = re.compile(
+    r"""(camera_?matrix|distortion_model)["']? *:|^["']?k["']?:""", re.I | re.M
+)
 _NEXT_DOCUMENT = re.compile(r"^---", re.M)
 # OpenCV's sample also stores every corner of every view, which may be more than the reader takes.
 _OPENCV_VIEWS = re.compile(r"^(image|grid)_points:.*(\n[ \t].*)*", re.M)
@@ -30,7 +32,7 @@ _Fields = Mapping[str, Tuple[str, Any]]  # plain name -> the name as written, an
 
 
 def is_camera_info(text: str) -> bool:
-    return bool(_MATRIX_KEY.search(text))
+    return bool(_MATRIX_KEY.search(re.sub("#.*", "", text)))
 
 
 def read_camera_info(path: Path) -> Intrinsics:
@@ -68,9 +70,8 @@ def _intrinsics(fields: _Fields) -> Intrinsics:
         _pixel_count(*_optional(fields, _WIDTH, "0")),
         _pixel_count(*_optional(fields, _HEIGHT, "0")),
     )
-    for name, centre, size in zip(
-        ("width", "height"), lens.matrix[:2, 2], (lens.width, lens.height)
-    ):
+    sizes = {"width": lens.width, "height": lens.height}
+    for (name, size), centre in zip(sizes.items(), lens.matrix[:2, 2]):
         if size and not 0 < centre < size:
             raise InputError(
                 f"image_{name}: {size} pixels, but camera_matrix puts the centre at {centre:g}"
