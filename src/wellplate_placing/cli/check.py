@@ -40,15 +40,13 @@ def register(commands: Any) -> None:
         "files", type=Path, nargs="*", metavar="FILE", help="later ones win; none: the defaults"
     )
     add_set_flag(parser)
-    # The launch files pass this, so that no other kind of file is taken for the cell's settings.
-    parser.add_argument("--settings-only", action="store_true", help=argparse.SUPPRESS)
     add_json_flag(parser)
     parser.set_defaults(run=_run)
 
 
 def _run(arguments: argparse.Namespace) -> None:
     files = arguments.files
-    alone = len(files) == 1 and not arguments.set and not arguments.settings_only
+    alone = len(files) == 1 and not arguments.set
     reader = _other_reader(files[0]) if alone else None
     understood = reader(files[0]) if reader else load(files, arguments.set).as_dict()
     understood = json.loads(json.dumps(understood))  # tuples become lists
