@@ -6,19 +6,21 @@ import dataclasses
 from collections import Counter
 from typing import Any, Sequence
 
-from wellplate_placing.bench.trial import Rig, TrialResult, scored_transfer
+from wellplate_placing.bench.trial import Rig, TrialResult, score, scored_transfer
 from wellplate_placing.model import topics
+from wellplate_placing.model.errors import Cause
 from wellplate_placing.model.loading import Configuration
-from wellplate_placing.model.signals import Phase, Twist
+from wellplate_placing.model.signals import Phase, Plate, Twist
+from wellplate_placing.sim.drivers import Drivers
 from wellplate_placing.sim.faults.injector import FAULTS, Strike
 from wellplate_placing.sim.twist_limiter import TIMEOUT_S
-from wellplate_placing.task.transfer import Goal
+from wellplate_placing.task.job import Goal
 
 _IN_CONTACT = (
     *(Phase.DESCEND, Phase.FIND_GROOVE, Phase.FOLLOW_GROOVE, Phase.TURN, Phase.FIND_END),
     *(Phase.SET_DOWN, Phase.CHECK),
 )
-_STAYS_S = 0.15
+_STAYS_S, _MENDING_S = 0.15, 2.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,8 +48,31 @@ def run_fault(configuration: Configuration, images: bool, recover: bool, seed: i
         if FAULTS[configuration.sim.fault].stale and strike.phase in _IN_CONTACT:
             stop_ms = round(1000 * (stop_began(moves, strike.time) - strike.time), 1)
         strike = dataclasses.replace(strike, time=round(strike.time - began, 3))
-    recovery = None
+    recovery = _recover(rig, goal) if recover and not transfer.reported_success else None
     return FaultResult(transfer, strike, stop_ms, recovery)
+
+
+def _recover(rig: Rig, goal: Goal) -> TrialResult | None:
+    """As an operator would, who touches neither the arm nor the plate."""
+    cell, drivers = rig.cell, rig.cell.devices
+    assert cell.injector
+    assert isinstance(drivers, Drivers)
+    if rig.task.busy:
+        return None
+    cell.injector.lift()
+    drivers.arm.recover()
+    if drivers.gripper.fault:
+        drivers.gripper.recover()
+    rig.wait(_MENDING_S)
+    rig.recover()
+    result, found_in = score(rig, goal), cell.referee.seated_in()
+    if result.error == Cause.PLATE_LOST and found_in:
+        rig.task.declare(Plate(found_in), empty=False, found=True)
+        rig.recover()
+        result = score(rig, goal)
+    if result.reported_success and not rig.phases and found_in == goal.source:
+        result = scored_transfer(rig, goal)  # nothing was unfinished, so the goal is sent again
+    return result
 
 
 def stop_began(twists: Sequence[tuple[float, bool]], since: float) -> float:

@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from wellplate_placing.bench.trial import TrialResult, run_trial
+from wellplate_placing.model.errors import Cause
 from wellplate_placing.model.loading import Configuration
 
 T = TypeVar("T")
@@ -72,6 +73,15 @@ def summarise(results: Sequence[TrialResult]) -> dict[str, Any]:
     for measure in MEASURES:
         values = [value for each in results if (value := getattr(each, measure)) is not None] or [0]
         summary[measure] = {"mean": round(float(np.mean(values)), 3), "max": round(max(values), 3)}
+    margins = [each.spill_margin_mm for each in results if each.spill_margin_mm is not None]
+    if margins:
+        predicted = [each.predicted_spill_margin_mm for each in results]
+        summary["refused"] = summary["errors"].get(Cause.WOULD_SPILL.value, 0)
+        summary["spilled"] = sum(margin < 0 for margin in margins)
+        summary["spill_margin_mm"] = {
+            "true": round(min(margins), 3),
+            "predicted": min((round(each, 3) for each in predicted if each), default=None),
+        }
     summary["retried_seeds"] = [each.seed for each in results if each.tries > 1]
     summary["failures"] = [dataclasses.asdict(each) for each in results if each.error]
     return summary

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from pathlib import Path
 
 from wellplate_placing.bench.local_bus import LocalBus
 from wellplate_placing.model import urdf
 from wellplate_placing.model.loading import Configuration
 from wellplate_placing.model.signals import Phase
-from wellplate_placing.pipeline.force import ForceLoop
+from wellplate_placing.pipeline import force
 from wellplate_placing.pipeline.holders import HolderFilter
 from wellplate_placing.pipeline.plate import PlateLocator
 from wellplate_placing.pipeline.sight import FingerTracker, MarkerFinder
@@ -16,7 +18,8 @@ from wellplate_placing.pipeline.sliding import Slider
 from wellplate_placing.pipeline.task import TaskRunner
 from wellplate_placing.sim.cell import SimulatedCell
 from wellplate_placing.sim.scenario import draw_scenario
-from wellplate_placing.task.transfer import Goal, Outcome, Transfer
+from wellplate_placing.task.job import Goal, Outcome
+from wellplate_placing.task.transfer import Transfer
 
 _START_S = 0.5
 _SETTLE_S = 0.3
@@ -40,13 +43,20 @@ class TrialResult:
     source_shift_mm: float
     gel_load_n: float
     plate_force_n: float
+    spill_margin_mm: float | None = None
+    predicted_spill_margin_mm: float | None = None
 
 
 class Rig:
     """The simulated cell and the pipeline, on one bus."""
 
     def __init__(
-        self, configuration: Configuration, seed: int, images: bool, labware: str = ""
+        self,
+        configuration: Configuration,
+        seed: int,
+        images: bool,
+        labware: str = "",
+        folder: Path | None = None,
     ) -> None:
         settings = configuration.robot
         self.bus = LocalBus()
@@ -58,9 +68,9 @@ class Rig:
             for side in urdf.SIDES:
                 EdgeFinder(self.bus, settings, side)
             FingerTracker(self.bus, settings)
-        for stage in (HolderFilter, PlateLocator, ForceLoop, Slider):
+        for stage in (HolderFilter, PlateLocator, force.build, Slider):
             stage(self.bus, settings)
-        self._task = TaskRunner(self.bus, settings)
+        self.task = TaskRunner(self.bus, settings, folder=folder)
         self.phases: list[Phase] = []
         self.outcome: Outcome | None = None
         self.wait(_START_S)
@@ -76,7 +86,11 @@ class Rig:
 
     def start(self, goal: Goal) -> Transfer | None:
         self.phases, self.outcome = [], None
-        return self._task.start(goal, self.phases.append, self._on_end)
+        return self.task.start(goal, self.phases.append, self._on_end)
+
+    def recover(self, target: str = "") -> Transfer | None:
+        self.phases, self.outcome = [], None
+        return self.task.recover(Goal("", target), self.phases.append, self._on_end)
 
     def finish(self) -> Outcome:
         while self.outcome is None:
@@ -140,4 +154,6 @@ def score(rig: Rig, goal: Goal) -> TrialResult:
         referee.moved(source)[0],
         referee.gel_load_n,
         referee.plate_force_n,
+        referee.spill_margin_mm(),
+        outcome.spill_margin_mm if math.isfinite(outcome.spill_margin_mm) else None,
     )

@@ -5,20 +5,31 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from wellplate_placing.cli.output import report
+from wellplate_placing.cli.output import add_command, report
 from wellplate_placing.cli.trials import add_sensors_flag, add_trial_flags, run_series
 from wellplate_placing.model.errors import InputError
-from wellplate_placing.model.loading import Configuration, load, load_with_labware
+from wellplate_placing.model.loading import Configuration, from_dict, load, load_with_labware
+from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import METHODS
+
+_CLEARANCE_MM = 0.8  # as `wellplate make holder` leaves
 
 
 def register(kinds: Any) -> None:
-    summary = "move plates in the simulated cell, and score each from the physics"
-    parser = kinds.add_parser("placing", help=summary, description=summary)
+    parser = add_command(
+        kinds,
+        "placing",
+        "move plates in the simulated cell, and score each from the physics",
+        "bench placing --trials 5 --set sim.pose_noise_mm=3",
+        "bench placing --trials 5 --labware slas_24 --fill-ul 2000",
+    )
     parser.add_argument("--method", choices=METHODS)
     add_sensors_flag(parser)
     parser.add_argument(
         "--labware", default="", metavar="NAME_OR_FILE", help="a name, or a file that defines one"
+    )
+    parser.add_argument(
+        "--fill-ul", type=float, metavar="V", help="the liquid in each well, in microlitres"
     )
     parser.add_argument(
         "--vary",
@@ -37,7 +48,7 @@ def register(kinds: Any) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     from wellplate_placing.bench import placing  # MuJoCo is slow to load
 
-    configuration, labware = _configure(arguments)
+    configuration, labware, fitted = _configure(arguments)
     varied = dict(_span(text) for text in arguments.vary)
     images = arguments.sensors == "images"
     series = placing.Series(configuration, images, labware, arguments.revisit, varied)
@@ -45,12 +56,21 @@ def _run(arguments: argparse.Namespace) -> None:
     method = configuration.robot.method
     lines = [
         f"simulated: method {method}, {labware}, sensors as {arguments.sensors}",
+        *(f"holder {name} was made to fit: {x:g} x {y:g} mm" for name, (x, y) in fitted.items()),
         "seated {seated} of {trials}, {first_try} at the first try; "
         "false successes {false_successes}, dropped {dropped}".format(**summary),
         *(f"  {cause}: {count}" for cause, count in summary["errors"].items()),
         f"{'':16}{'mean':>8}{'max':>8}",
         *("{:16}{mean:8.2f}{max:8.2f}".format(name, **summary[name]) for name in placing.MEASURES),
     ]
+    if "spilled" in summary:
+        true, predicted = summary["spill_margin_mm"].values()
+        lines.append(
+            "spilled {spilled}, refused {refused}; ".format(**summary)
+            + f"the liquid stayed {true:.2f} mm below the rim"
+            + (f", and {predicted:.2f} mm were predicted" if predicted else "")
+        )
+    summary["fitted_pockets_mm"] = fitted
     setup = {"simulated": True, "method": method, "labware": labware, "sensors": arguments.sensors}
     report(arguments, {**setup, "seed": arguments.seed, **summary}, "\n".join(lines))
 
@@ -70,6 +90,17 @@ def _span(text: str) -> tuple[str, tuple[float, float]]:
     return name, (low, high)
 
 
-def _configure(arguments: argparse.Namespace) -> tuple[Configuration, str]:
+def _configure(arguments: argparse.Namespace) -> tuple[Configuration, str, dict[str, list[float]]]:
+    """The last are the shipped pockets that had to be made larger for the labware."""
     overrides = arguments.set + ([f"method={arguments.method}"] if arguments.method else [])
-    return load_with_labware(arguments.settings, overrides, arguments.labware)
+    configuration, name = load_with_labware(arguments.settings, overrides, arguments.labware)
+    tree, plate, fitted = configuration.as_dict(), configuration.robot.labware[name], {}
+    shipped = next(iter(load().robot.holders.values())).pocket
+    for holder, spec in configuration.robot.holders.items():
+        if arguments.labware and (spec.pocket == shipped).all() and not spec.fits(plate):
+            length, width = (round(side + _CLEARANCE_MM, 3) for side in plate.size[:2] / MM)
+            tree["holders"][holder].update(pocket_length_mm=length, pocket_width_mm=width)
+            fitted[holder] = [length, width]
+    if arguments.fill_ul is not None:
+        tree["labware"][name]["fill_ul"] = arguments.fill_ul
+    return from_dict(tree), name, fitted

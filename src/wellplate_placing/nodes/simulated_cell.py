@@ -23,9 +23,10 @@ from wellplate_placing.nodes.lockstep import LockstepBus
 from wellplate_placing.nodes.startup import configuration
 from wellplate_placing.nodes.trajectory_action import serve_trajectory_action
 from wellplate_placing.sim.animation import Film
-from wellplate_placing.sim.cell import TICK_S, SimulatedCell
+from wellplate_placing.sim.cell import SimulatedCell
 from wellplate_placing.sim.drivers import Devices, Drivers
 from wellplate_placing.sim.gripper import STARTING
+from wellplate_placing.sim.mjcf import TICK_S
 from wellplate_placing.sim.panda import Panda
 from wellplate_placing.sim.scenario import draw_scenario
 from wellplate_placing.sim.world import World

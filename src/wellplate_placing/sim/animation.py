@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import itertools
 import math
 from collections import deque
@@ -18,6 +19,7 @@ from wellplate_placing.model import urdf
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.signals import Phase
+from wellplate_placing.model.storing import write_atomically
 from wellplate_placing.sim import gel
 from wellplate_placing.sim.senses import finger_markers, holder_markers, press
 from wellplate_placing.sim.world import World
@@ -62,10 +64,9 @@ class Film:
             Image.fromarray(each).quantize(palette=palette, dither=0) for each in pictures
         )
         durations = [round(1000 * _PERIOD_S / _SPEED_UP)] * len(rest) + [1500]
-        try:
-            first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from error
+        gif = io.BytesIO()
+        first.save(gif, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+        write_atomically(path, gif.getvalue())
 
 
 class _Studio:

@@ -16,16 +16,13 @@ from wellplate_placing.sim.drivers import Devices, Drivers
 from wellplate_placing.sim.faults.injector import Injector
 from wellplate_placing.sim.faults.victim import Victim
 from wellplate_placing.sim.force_sensor import ForceSensor
-from wellplate_placing.sim.mjcf import STEP_S
+from wellplate_placing.sim.mjcf import STEPS_PER_TICK, TICK_S
 from wellplate_placing.sim.panda import Panda
 from wellplate_placing.sim.referee import Referee
 from wellplate_placing.sim.scenario import Scenario
 from wellplate_placing.sim.senses import ImageSenses, PoseSenses
 from wellplate_placing.sim.wiring import Wiring
 from wellplate_placing.sim.world import World
-
-_STEPS_PER_TICK = 5
-TICK_S = _STEPS_PER_TICK * STEP_S
 
 
 class SimulatedCell:
@@ -81,7 +78,7 @@ class SimulatedCell:
         if self.injector:
             self.injector.step()
         world = self.world
-        commands = self.devices.commands(self.time, _STEPS_PER_TICK)
+        commands = self.devices.commands(self.time, STEPS_PER_TICK)
         loads = world.advance(*self.panda.follow(commands))
         self._ticks += 1
         self._wiring.time = self.time

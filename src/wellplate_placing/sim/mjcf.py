@@ -14,7 +14,8 @@ from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.sim.scenario import DECK_HEIGHT, PlacedHolder, PlacedPlate, Scenario, aside
 
-STEP_S = 0.001
+STEP_S, STEPS_PER_TICK = 0.001, 5
+TICK_S = STEPS_PER_TICK * STEP_S
 LOOSE_OBJECT = "loose"
 JOINT_STIFFNESS = np.array([3000, 3000, 3000, 2500, 2500, 2000, 2000])  # the Panda's defaults
 JOINT_DAMPING = np.array([150, 150, 120, 100, 40, 30, 25])

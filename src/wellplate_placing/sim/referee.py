@@ -13,7 +13,8 @@ from wellplate_placing.model import urdf
 from wellplate_placing.model.labware import BACK_LEFT, FRONT_RIGHT
 from wellplate_placing.model.pose import norm, wrap_angle
 from wellplate_placing.model.schema import MM
-from wellplate_placing.sim.mjcf import DECK_MASS_KG
+from wellplate_placing.sim.mjcf import DECK_MASS_KG, TICK_S, plate_body
+from wellplate_placing.sim.slosh import Slosh
 from wellplate_placing.sim.world import Loads, World
 
 _SEATED_HEIGHT = 0.3 * MM
@@ -40,6 +41,11 @@ class Referee:
         self._weights = np.array([-gravity * each.labware.mass_kg for each in plates])
         self._last_held_heights = [each.pose.position[2] for each in plates]
         self.in_hand: int | None = None
+        self._liquids = {
+            index: Slosh(each.labware, each.pose, TICK_S)
+            for index, each in enumerate(plates)
+            if each.labware.fill_ul
+        }
         self.restart()
 
     def restart(self) -> None:
@@ -50,6 +56,8 @@ class Referee:
         self.released_s: float | None = None
         self.gel_load_n = 0.0  # the most that a holder has pushed the held plate
         self.plate_force_n = 0.0  # the most on any plate: see _watch_plates
+        for liquid in self._liquids.values():
+            liquid.least_margin = math.inf
 
     def watch(self, now: float, loads: Loads) -> None:
         forces = loads.decks.reshape(len(loads.decks), -1, 3) - self._deck_weight
@@ -68,6 +76,8 @@ class Referee:
         if self.held:
             self.gel_load_n = max(self.gel_load_n, *peaks.tolist())
         self._watch_plates(loads, self.in_hand if before is None else before)
+        for index, liquid in self._liquids.items():
+            liquid.step(world.plate(index), world.speeds(plate_body(index)))
 
     def put_by_hand(self, plate: int) -> None:
         """A fall is measured from where the plate is now."""
@@ -120,6 +130,11 @@ class Referee:
         turn = wrap_angle(self._world.plate(plate).yaw - self._world.holder(holder).yaw)
         return BACK_LEFT if abs(turn) < math.pi / 2 else FRONT_RIGHT
 
+    def spill_margin_mm(self, plate: int = 0) -> float | None:
+        """How far the liquid has stayed below the rim, if there is any."""
+        margin = self._liquids[plate].least_margin if plate in self._liquids else math.inf
+        return margin / MM if math.isfinite(margin) else None
+
     def moved(self, name: str) -> tuple[float, float]:
         """How far a holder has shifted, in millimetres, and turned, in degrees."""
         start, now = self._starts[name], self._world.holder(name)
@@ -143,6 +158,7 @@ class Referee:
                 "a1": self.a1(index),
                 "held": index == self.in_hand,
                 "dropped": self._fell(index),
+                "spill_margin_mm": self.spill_margin_mm(index),
             }
             for index, plate in enumerate(self._world.scenario.plates)
         }
