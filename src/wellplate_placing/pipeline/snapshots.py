@@ -18,7 +18,7 @@ _MOMENTS = {
     Phase.RETRY.value: "miss",
     Phase.PUT_BACK.value: "miss",
     Phase.RELEASE.value: "release",
-    Phase.STOP.value: "failure",
+    Phase.STOP.value: "stop",
 }
 
 
