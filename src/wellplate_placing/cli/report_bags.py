@@ -42,17 +42,20 @@ def records_of(path: Path, settings: Settings) -> list[Record]:
         if topic is topics.RECORD and announced:
             news = store.from_json(signal.data, str(path))
             if running:
-                records.append(witness.finish(news if news.name == running.name else running))
+                records.append(witness.complete(news if news.name == running.name else running))
             running = news if news.outcome == "unfinished" else None
             if running:
+                if records:
+                    records[-1].images = witness.stop()
                 witness.start(running)
     if running:
         if snapshots:
             snapshots.take("end of the bag")
             bus.step(bus.now())
-        records.append(witness.finish(running))
+        records.append(witness.complete(running))
     if not records:
         raise InputError(f"{path}: holds none of the cell's topics; docs/ros.md lists them")
+    records[-1].images = witness.stop()
     return records
 
 

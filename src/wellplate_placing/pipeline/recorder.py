@@ -23,27 +23,33 @@ from wellplate_placing.records.format import (
 )
 from wellplate_placing.task.job import Goal, Outcome
 
+_CHECK_PERIOD_S, _CHECKS = 0.1, 3
 _LONGEST_TEXT = 2000  # anyone may send a goal, and its record has to stay readable
 
 
 class Recorder:
-    """Only `begin` and `end` touch the disk, so call them while the arm is at rest."""
+    """It touches the disk in `begin` and from `end` on, never while the arm moves between them."""
 
     def __init__(self, bus: Bus, settings: Settings, folder: Path, simulated: bool) -> None:
         self._bus, self._folder, self._simulated = bus, folder, simulated
         self._witness = Witness(bus)
         self._record: Record | None = None
+        self._failed: Record | None = None  # while pictures of its end may still come
+        self._checks_left = 0
         self._problem = ""
         self._announcements = bus.publisher(topics.RECORD)
         bus.diagnose(lambda: self._problem)
+        bus.every(_CHECK_PERIOD_S, self._await_pictures)
 
-    def begin(self, goal: Goal, plate: Plate, settings: Settings) -> None:
+    def begin(self, goal: Goal, plate: Plate, settings: Settings, recovering: bool = False) -> None:
         """Writes the record as unfinished, in case the node dies. InputError if it cannot."""
+        self._add_late_pictures()
         began = datetime.now().astimezone()
         record = Record(
             name=store.new_name(began, goal.source, goal.target),
             package_version=__version__,
             simulated=self._simulated,
+            recovery=recovering,
             id=goal.id[:_LONGEST_TEXT],
             source=goal.source[:_LONGEST_TEXT],
             target=goal.target[:_LONGEST_TEXT],
@@ -73,10 +79,28 @@ class Recorder:
         record.tries, record.plate_in = outcome.tries, outcome.plate_in
         record.spill_margin_mm = _number(outcome.spill_margin_mm)
         self._announcements.publish(Text(store.to_json(record)))
+        record = self._witness.complete(record)
+        if record.failed_in:
+            self._failed, self._checks_left = record, _CHECKS
+        else:
+            self._witness.stop()
+        return self._rewrite(record)
+
+    def _await_pictures(self) -> None:
+        self._checks_left = max(self._checks_left - 1, 0)
+        if self._failed and not self._checks_left:
+            self._add_late_pictures()
+
+    def _add_late_pictures(self) -> None:
+        record, self._failed, images = self._failed, None, self._witness.stop()
+        if record and images != record.images:
+            self._rewrite(record.copy(update={"images": images}))
+
+    def _rewrite(self, record: Record) -> str:
         try:
-            return str(self._write(self._witness.finish(record)))
+            return str(self._write(record))
         except InputError as error:
-            logging.getLogger("rosout").error(f"the record stays unfinished: {error}")
+            logging.getLogger("rosout").error(f"the record stays incomplete: {error}")
             return ""
 
     def _write(self, record: Record) -> Path:

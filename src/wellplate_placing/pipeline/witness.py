@@ -152,8 +152,11 @@ class _Notes:
             "placings": [_placing(each) for each in self._tries if _place(each.goal.holder)],
             "track": _columns(stored.Track, self._track),
             "tared_s": rounded(min(self._tared, self._elapsed)),
-            "images": [_image(*each) for each in self._images.values()],
+            "images": self.images(),
         }
+
+    def images(self) -> list[stored.TactileImage]:
+        return [_image(*each) for each in self._images.values()]
 
 
 class Witness:
@@ -178,14 +181,19 @@ class Witness:
         with self._lock:
             self._notes = _Notes(record, self._bus.now())
 
-    def finish(self, record: Record) -> Record:
-        """The record with all that was measured since `start`."""
+    def complete(self, record: Record) -> Record:
+        """The record with all that has been measured since `start`."""
+        with self._lock:
+            if self._notes is None:
+                return record
+            self._notes.advance(self._bus.now())
+            return record.copy(update=self._notes.measured())
+
+    def stop(self) -> list[stored.TactileImage]:
+        """All the pictures. Those of a sudden end arrive only after it."""
         with self._lock:
             notes, self._notes = self._notes, None
-        if notes is None:
-            return record
-        notes.advance(self._bus.now())
-        return record.copy(update=notes.measured())
+        return notes.images() if notes else []
 
     def _hear(self, listener: Callable[[_Notes, Any], None], signal: Any) -> None:
         with self._lock:

@@ -149,6 +149,7 @@ class Record(Part):
     name: str  # of its file, without the ending
     package_version: str = ""
     simulated: Optional[bool] = None  # none if a bag does not tell
+    recovery: bool = False  # of a transfer that was left unfinished
     id: str = ""
     source: str = ""
     target: str = ""

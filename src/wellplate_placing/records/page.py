@@ -104,7 +104,17 @@ class _Overview:
             yield table(headings, (self._trouble(*each) for each in troubled))
         yield tag("h2", "All transfers")
         yield table(
-            ("began", "move", "plate", "outcome", "labware", ">tries", ">s", ">peak, N", "record"),
+            (
+                "began",
+                "move",
+                "plate",
+                "outcome",
+                "labware",
+                ">tries",
+                ">took, s",
+                ">peak, N",
+                "record",
+            ),
             (self._line(*each) for each in numbered),
         )
         if self._detailed:

@@ -71,7 +71,9 @@ class PlacingFigures:
             )
         if placing.groove:
             sigma = number(placing.groove.sigma_deg, 2)
-            found.append(f"The groove's direction was fitted to ±{sigma}°.")
+            found.append(
+                f"The scatter about the fitted groove leaves its direction open by {sigma}°."
+            )
         else:
             found.append("No groove was fitted.")
         return " ".join(found)

@@ -38,6 +38,7 @@ class Summary:
     peak_force_n: float | None
     spill_margin_mm: float | None
     simulated: bool | None
+    recovery: bool
     file: Path
     bag: Path | None
 

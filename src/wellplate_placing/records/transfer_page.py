@@ -19,7 +19,8 @@ _MOST_TRIES_DRAWN = 6
 def route_name(transfer: Summary) -> str:
     if not (transfer.source or transfer.target):
         return transfer.file.name
-    return f"{transfer.source or 'gripper'} → {transfer.target or 'gripper'}"
+    route = f"{transfer.source or 'gripper'} → {transfer.target or 'gripper'}"
+    return f"{route} (recovery)" if transfer.recovery else route
 
 
 def badge(outcome: str) -> Element:
@@ -71,8 +72,8 @@ def _verdict(record: Record) -> Element | None:
             "This bag does not say what was moved, or how that ended. "
             "The labware and the holders are those of the settings.",
         )
-    if record.outcome != "failed":
-        return None
+    if record.outcome == "succeeded":
+        return tag("p", record.message) if record.message else None
     when = f"Failed in {record.failed_in}: " if record.failed_in else "Refused: "
     heading = tag("b", when, tag("code", record.cause))
     return tag("div.verdict.failed", heading, tag("p", record.message))
@@ -110,7 +111,10 @@ def _facts(record: Record, summary: Summary) -> Element:
 def _placings(record: Record) -> Iterator[Element]:
     count = len(record.placings)
     for index, placing in enumerate(record.placings, 1):
-        which = f", try {index} of {count}" if count > 1 else ""
+        same = [each is placing for each in record.placings if each.holder == placing.holder]
+        which = f", try {same.index(True) + 1} of {len(same)}" if len(same) > 1 else ""
+        if placing.holder != record.target and placing.holder == record.source:
+            which += ", to put the plate back"
         yield tag("h3", f"Path over holder {placing.holder}{which}")
         if placing.cause:
             yield tag("p.miss", tag("code", placing.cause), f": {placing.message}")
