@@ -138,7 +138,7 @@ PLATE_96 = "labware:\n  plate_96: "
     [
         ("simm: {}", "did you mean sim?"),
         ("max_force_n: 3", "did you mean force.max_force_n?"),
-        ("method: publishd", "did you mean published?"),
+        ("method: PUBLISHD", "did you mean published?"),
         ("holders: {\u00fc: {marker_id: 1}, u\u0308: {marker_id: 2}}", "is given twice"),
         ('holders: {"a\\e[2J": {marker_id: 1}}', "printable"),
         ("force:\n\tmax_force_n: 3", "not a tab"),
@@ -226,6 +226,8 @@ TOO_MUCH = {
     "long.csv": (PAYLOAD + "\n" * 200_000, "more than 200000 lines"),
     "digits.yaml": ("version: " + "9" * 400, "more than 30 digits"),
     "twice.json": (PLATE.replace('"wells"', '"dimensions"'), "dimensions is given twice"),
+    "comment.json": ("// mine\n" + PLATE, "line 1: not JSON"),
+    "header.csv": (PAYLOAD.splitlines()[0], "no rows"),
     "cut.json": (PLATE[:-9], "line 3: not JSON"),
     "mixed.yaml": (CELL.encode() + b"# \xfc", "line 10: not UTF-8"),
     "large.png": (png_header(9000, 9000), "more than 65 million pixels"),

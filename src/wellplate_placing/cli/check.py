@@ -113,7 +113,10 @@ def _table(path: Path) -> dict[str, Any]:
     kind = max(shares, key=lambda each: shares[each])
     if shares[kind] < 0.3:
         raise InputError(f"{path}: no header of {', '.join(kinds)}")
-    return {"kind": kind, "rows": len(kinds[kind][1](path))}
+    rows = kinds[kind][1](path)
+    if not rows:
+        raise InputError(f"{path}: no rows below the header")
+    return {"kind": kind, "rows": len(rows)}
 
 
 def _labels(path: Path) -> list[Any]:

@@ -89,7 +89,7 @@ class Section(pydantic.BaseModel):
         if get_origin(kind) is tuple and set(get_args(kind)) == {float}:
             return _numbers(value, len(get_args(kind)))
         if get_origin(kind) is Literal and isinstance(value, str) and value not in get_args(kind):
-            raise ValueError(f"no {value!r}; {suggest(value, get_args(kind))}")
+            raise ValueError(f"no {value!r}; {suggest(value.lower(), get_args(kind))}")
         if kind in (int, float):
             return _in_range(value, field, whole=kind is int)
         if isinstance(value, bool) and kind is not bool:

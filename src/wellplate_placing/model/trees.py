@@ -27,7 +27,7 @@ def read_tree(path: Path) -> Any:
 
 def parse_tree(text: str, path: Path) -> Any:
     """The text decides, not the file's name: that only chooses whose complaint is shown."""
-    if not text.lstrip().startswith(("{", "[")):
+    if not text.lstrip().startswith(("{", "[", "//", "/*")):
         return parse_yaml(text, str(path))
     try:
         return _plain(json.loads(text, object_pairs_hook=_without_twins))
@@ -51,6 +51,8 @@ def parse_yaml(text: str, source: str) -> Any:
         problem = error.problem or ""
         if "'\\t'" in problem:
             problem = "YAML takes spaces here, not a tab"
+        elif "'`'" in problem:
+            problem = "remove the ``` marks that were copied with the text"
         elif "another document" in problem:
             problem = "a second document begins here; remove the ---"
         raise InputError(f"{source}: {where}{problem}") from error
