@@ -98,7 +98,9 @@ def test_the_jacobian_predicts_any_small_move(random):
         joints, step = random.uniform(ARM.lower, ARM.upper), random.randn(7) * 1e-6
         before, after = ARM.forward(joints - step), ARM.forward(joints + step)
         turn = rotation_vector(after.rotation @ before.rotation.T)
-        assert close([*after.position - before.position, *turn], ARM.jacobian(joints) @ step * 2, 1e-12)
+        assert close(
+            [*after.position - before.position, *turn], ARM.jacobian(joints) @ step * 2, 1e-12
+        )
 
 
 def test_inverse_kinematics_is_right_and_within_the_limits_or_gives_nothing(random):
@@ -177,10 +179,14 @@ def test_at_any_settings_a_path_and_its_braking_keep_the_joints_limits(random):
         motion = any_section(SETTINGS.motion, random)
         # Slow moves only take longer to sample.
         motion = motion.copy(
-            update={key: max(getattr(motion, key), 100) for key in ("speed_mm_s", "turn_speed_deg_s")}
+            update={
+                key: max(getattr(motion, key), 100) for key in ("speed_mm_s", "turn_speed_deg_s")
+            }
         )
         reach, bearing, height, yaw = random.uniform((0.3, -1.5, 0, -3), (0.8, 1.5, 0.5, 3))
-        goal = Pose.from_rpy((reach * math.cos(bearing), reach * math.sin(bearing), height), yaw=yaw)
+        goal = Pose.from_rpy(
+            (reach * math.cos(bearing), reach * math.sin(bearing), height), yaw=yaw
+        )
         try:
             paths = Planner(motion).travel(joints, goal, Scene([]))
         except TransferError as refusal:
