@@ -5,8 +5,10 @@
   <arg name="settings" default="" doc="settings files, separated by commas; later ones win"/>
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
   <arg name="planner" default="auto" doc="moveit, builtin, or auto: MoveIt if it is installed"/>
+  <arg name="perceive" default="true" doc="false if perception.launch runs on another host"/>
+  <arg name="bags" default="false" doc="write a bag of each transfer, beside its record"/>
   <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
-  <arg name="cameras" default="true" doc="false if you start the RealSenses and GelSights yourself"/>
+  <arg name="cameras" default="$(arg perceive)" doc="false if the RealSenses and GelSights start elsewhere"/>
   <arg name="realtime" default="true" doc="false runs without a real-time kernel; not for a robot"/>
   <arg name="arm_id" value="panda"/>
 
@@ -23,7 +25,8 @@
   <param name="twist_controller/type" value="wellplate_placing/TwistController"/>
   <node pkg="controller_manager" type="spawner" name="state_controller_spawner"
         args="--no-timeout franka_state_controller"/>
-  <node pkg="wellplate_placing" type="arm" name="arm" output="screen"/>
+  <node pkg="wellplate_placing" type="arm" name="arm" output="screen"
+        respawn="true" respawn_delay="1"/>
 
   <include file="$(find wellplate_placing)/launch/devices.launch">
     <arg name="cameras" value="$(arg cameras)"/>
@@ -33,6 +36,8 @@
     <arg name="settings" value="$(arg settings)"/>
     <arg name="set" value="$(arg set)"/>
     <arg name="planner" value="$(arg planner)"/>
+    <arg name="perceive" value="$(arg perceive)"/>
+    <arg name="bags" value="$(arg bags)"/>
     <arg name="rviz" value="$(arg rviz)"/>
   </include>
 </launch>

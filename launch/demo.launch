@@ -5,6 +5,8 @@
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
   <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
   <arg name="planner" default="auto" doc="moveit, builtin, or auto: MoveIt if it is installed"/>
+  <arg name="perceive" default="true" doc="false if perception.launch runs on another host"/>
+  <arg name="bags" default="false" doc="write a bag of each transfer, beside its record"/>
   <arg name="seed" default="0" doc="decides where the holders lie, and all noise"/>
   <arg name="sensors" default="images" doc="poses skips the images, and is faster"/>
   <arg name="source" default="" doc="default: the first holder"/>
@@ -18,6 +20,8 @@
     <arg name="set" value="$(arg set)"/>
     <arg name="rviz" value="$(arg rviz)"/>
     <arg name="planner" value="$(arg planner)"/>
+    <arg name="perceive" value="$(arg perceive)"/>
+    <arg name="bags" value="$(arg bags)"/>
     <arg name="seed" value="$(arg seed)"/>
     <arg name="sensors" value="$(arg sensors)"/>
     <arg name="source" value="$(arg source)"/>

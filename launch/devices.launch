@@ -6,37 +6,10 @@
   <env name="OMP_NUM_THREADS" value="1"/>
   <env name="OPENBLAS_NUM_THREADS" value="1"/>
 
-  <node pkg="wellplate_placing" type="force_sensor" name="force_sensor" output="screen"/>
-  <node pkg="wellplate_placing" type="gripper" name="gripper" output="screen"/>
+  <node pkg="wellplate_placing" type="force_sensor" name="force_sensor" output="screen"
+        respawn="true" respawn_delay="1"/>
+  <node pkg="wellplate_placing" type="gripper" name="gripper" output="screen"
+        respawn="true" respawn_delay="1"/>
 
-  <group if="$(arg cameras)">
-    <node pkg="wellplate_placing" type="gelsight" name="gelsight_left" output="screen">
-      <param name="side" value="left"/>
-    </node>
-    <node pkg="wellplate_placing" type="gelsight" name="gelsight_right" output="screen">
-      <param name="side" value="right"/>
-    </node>
-
-    <!-- Or dim light would lower the frame rate. -->
-    <param name="camera/rgb_camera/auto_exposure_priority" value="false"/>
-    <param name="wrist_camera/rgb_camera/auto_exposure_priority" value="false"/>
-
-    <!-- A launch file cannot read a setting, so a script does, and becomes realsense2_camera. -->
-    <node ns="camera" pkg="wellplate_placing" type="realsense" name="realsense2_camera"
-          args="fixed" output="screen" clear_params="true">
-      <rosparam file="$(find wellplate_placing)/config/realsense.yaml"/>
-      <param name="color_width" value="1280"/>
-      <param name="color_height" value="720"/>
-      <param name="color_fps" value="15"/>
-      <param name="color_optical_frame_id" value="camera_color_optical_frame"/>
-    </node>
-    <node ns="wrist_camera" pkg="wellplate_placing" type="realsense" name="realsense2_camera"
-          args="wrist" output="screen" clear_params="true">
-      <rosparam file="$(find wellplate_placing)/config/realsense.yaml"/>
-      <param name="color_width" value="640"/>
-      <param name="color_height" value="480"/>
-      <param name="color_fps" value="30"/>
-      <param name="color_optical_frame_id" value="wrist_camera_color_optical_frame"/>
-    </node>
-  </group>
+  <include if="$(arg cameras)" file="$(find wellplate_placing)/launch/cameras.launch"/>
 </launch>

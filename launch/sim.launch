@@ -5,12 +5,15 @@
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
   <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
   <arg name="planner" default="auto" doc="moveit, builtin, or auto: MoveIt if it is installed"/>
+  <arg name="perceive" default="true" doc="false if perception.launch runs on another host"/>
+  <arg name="bags" default="false" doc="write a bag of each transfer, beside its record"/>
   <arg name="seed" default="0" doc="decides where the holders lie, and all noise"/>
   <arg name="sensors" default="images" doc="poses skips the images, and is faster"/>
   <arg name="source" default="" doc="the holder in which the plate starts; default: the first"/>
   <arg name="labware" default="" doc="the kind of plate; default: the setting default_labware"/>
   <arg name="animation" default="" doc="the GIF that simulated_cell/save_animation writes"/>
   <arg name="also_wait_for" default="" doc="internal: more nodes that run in lockstep"/>
+  <arg name="pipeline" default="true" doc="internal: false if pipeline.launch is started apart"/>
 
   <param name="/use_sim_time" value="true"/>
   <param name="wellplate/internal/simulation" value="$(anon cell)"/>
@@ -30,10 +33,12 @@
            value="$(eval arg('animation') and ('' if str(arg('animation')).startswith('/') else optenv('PWD') + '/') + str(arg('animation')))"/>
   </node>
 
-  <include file="$(find wellplate_placing)/launch/pipeline.launch">
+  <include if="$(arg pipeline)" file="$(find wellplate_placing)/launch/pipeline.launch">
     <arg name="settings" value="$(arg settings)"/>
     <arg name="set" value="$(arg set)"/>
     <arg name="rviz" value="$(arg rviz)"/>
     <arg name="planner" value="$(arg planner)"/>
+    <arg name="perceive" value="$(arg perceive)"/>
+    <arg name="bags" value="$(arg bags)"/>
   </include>
 </launch>

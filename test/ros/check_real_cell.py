@@ -135,7 +135,7 @@ class RealCellTest(unittest.TestCase):
         rospy.sleep(0.3)
         os.kill(pid, signal.SIGKILL)
 
-        self.assertEqual(transfer.result().cause, "sensor_silent")
+        self.assertEqual(transfer.result().cause, "node_lost")
         last, killed_at = twists[-1].twist.linear, twists[-1].header.stamp
         speed = np.linalg.norm([last.x, last.y, last.z])
         self.assertGreater(speed, 0.01)  # it was told to go on

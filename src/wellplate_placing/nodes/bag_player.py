@@ -40,6 +40,8 @@ _PLAYER = "rosbag_play"
 
 
 def _played_topics(bag: Path, remap: dict[str, str]) -> list[str]:
+    if not bag.is_file():  # opening a pipe would wait for ever
+        raise InputError(f"{bag}: not a readable bag: there is no such file")
     try:
         with rosbag.Bag(str(bag)) as opened:
             recorded = list(opened.get_type_and_topic_info().topics)

@@ -21,6 +21,8 @@ from wellplate_placing.srv import Step, StepRequest, StepResponse
 
 _CALL_ERRORS = (rospy.ServiceException, rospy.ROSException, OSError)
 _SEARCH_PERIOD_S = 0.25
+# Of the simulated clock, which may be slow: a real cell's nodes are never back sooner either.
+_RESPAWN_S = 1.0
 _PATIENCE_S = 30.0  # of the wall clock, for a living node's message or connection
 # The other host's kernel answers these however busy the node is, so load never drops a member.
 _CUT_LINK_OPTIONS = (
@@ -41,6 +43,7 @@ class _Member:
         self.wakes_on: set[str] = set()
         self.seen = 0  # of the messages that wake it
         self.next_timer = 0.0
+        self.due_back = 0.0
 
     def ask(self, request: StepRequest) -> StepResponse | None:
         try:
@@ -104,6 +107,7 @@ class Conductor:
         self._nodes = [_Member(name) for name in members() if name != self._cell.name]
         self._all = [self._cell, *self._nodes]
         self._now = 0.0
+        bus.leave_clock_topic()
         bus.diagnose(self._absent)
         bus.vitals.start_reporting()
 
@@ -114,8 +118,9 @@ class Conductor:
 
     def receive(self) -> None:
         """Takes in the nodes that have come, and gives the cell its messages."""
-        if newcomers := [each for each in self._all if each.answers and not each.joined]:
-            self._admit(newcomers)
+        absent = [each for each in self._all if not each.joined]
+        if back := [each for each in absent if each.answers and self._now >= each.due_back]:
+            self._admit(back)
         if self._cell.joined:
             self._work(self._cell, 0.0, self._streams())
 
@@ -124,6 +129,8 @@ class Conductor:
         streams = self._streams()
         jumped_back, self._now = now < self._now, now
         for node in self._nodes:
+            if node.joined or jumped_back:
+                node.due_back = now + _RESPAWN_S
             news = sum(count for _, topic, count in streams if topic in node.wakes_on)
             if node.joined and (news != node.seen or jumped_back or now >= node.next_timer):
                 node.seen = news

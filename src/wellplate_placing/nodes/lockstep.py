@@ -16,7 +16,7 @@ import rospy
 
 from wellplate_placing.model.bus import T, Timers, Topic
 from wellplate_placing.nodes.bus import RosBus, RosPublisher
-from wellplate_placing.nodes.conversions import codec
+from wellplate_placing.nodes.conversions import codec, ros_time
 from wellplate_placing.srv import Step, StepRequest, StepResponse
 
 MEMBERS_PARAMETER = "wellplate/internal/lockstep"
@@ -70,7 +70,7 @@ class _Inbox:
 class LockstepBus(RosBus):
     def __init__(self) -> None:
         super().__init__()
-        self._now = 0.0
+        self._now, self._sets_ros_time = 0.0, False
         self._members = members()
         self._topics: dict[str, Topic[Any]] = {}
         self._inboxes: dict[str, _Inbox] = {}
@@ -106,8 +106,15 @@ class LockstepBus(RosBus):
     def start(self) -> None:
         rospy.Service(f"~{STEP_SERVICE}", Step, self._on_step)
 
+    def leave_clock_topic(self) -> None:
+        """Steps tell the time too, and /clock to every node is a third of all messages."""
+        rospy.impl.simtime._clock_sub.unregister()
+        self._sets_ros_time = True
+
     def set_time(self, now: float) -> None:
         self._now = now
+        if self._sets_ros_time:
+            rospy.rostime._set_rostime(ros_time(now))
 
     def fire_timers(self) -> None:
         self._timers.fire(self._now)
@@ -161,7 +168,7 @@ class LockstepBus(RosBus):
         return []
 
     def _work(self, now: float, sent: dict[str, dict[str, int]]) -> None:
-        self._now = now
+        self.set_time(now)
         if self._held_back is not None:
             with self._sending:
                 for publisher, message in self._held_back:

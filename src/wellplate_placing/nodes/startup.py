@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
+import time
 from typing import Callable
 
 import cv2
@@ -20,6 +22,7 @@ from wellplate_placing.nodes.lockstep import LockstepBus, members
 
 SETTINGS_PARAMETER = "wellplate/settings"
 _PULSE_PERIOD_S = 0.1
+_NEEDS_CELL = "WELLPLATE_NEEDS_CELL"  # set by perception.launch, whose nodes respawn
 
 
 def configuration() -> Configuration:
@@ -38,8 +41,14 @@ def make_bus() -> RosBus:
 def run_node(name: str, build: Callable[[Bus, Settings], object]) -> None:
     rospy.init_node(name)
     cv2.setNumThreads(1)  # the nodes fill the cores between them
+    launched = rospy.get_param(SETTINGS_PARAMETER, "")
+    follows = _NEEDS_CELL in os.environ
     bus = make_bus()
+    if isinstance(bus, LockstepBus):
+        bus.leave_clock_topic()
     try:
+        if follows and not launched:
+            raise InputError(f"{name}: no cell has been launched on this master yet")
         build(bus, configuration().robot)
     except InputError as error:
         rospy.logfatal(str(error))
@@ -47,4 +56,16 @@ def run_node(name: str, build: Callable[[Bus, Settings], object]) -> None:
     pulses, pulse = bus.publisher(topics.PULSE), Text(rospy.get_name().rpartition("/")[2])
     bus.every(_PULSE_PERIOD_S, lambda: pulses.publish(pulse))
     bus.start()
-    rospy.spin()
+    if follows:
+        _run_while_settings_are(launched)
+    else:
+        rospy.spin()
+
+
+def _run_while_settings_are(launched: str) -> None:
+    """A node on a second host outlives the cell's launch, and must not keep its calibration."""
+    while not rospy.is_shutdown():
+        if rospy.get_param_cached(SETTINGS_PARAMETER, launched) != launched:
+            rospy.logwarn(f"{rospy.get_name()}: the cell's settings have changed; starting anew")
+            return
+        time.sleep(0.5)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-import rospkg
 import rospy
 
 from wellplate_placing.model.settings import Settings
+from wellplate_placing.records.store import cell_folder
 
 # sim.launch sets it anew each time, as its plates start anew too.
 _SIMULATION_PARAMETER = "wellplate/internal/simulation"
@@ -27,6 +27,4 @@ def state_folder(settings: Settings) -> Path:
 
 
 def _folder(settings: Settings) -> Path:
-    """A simulated cell never writes into a real one's files."""
-    default = Path(rospkg.get_ros_home(), "wellplate", rospy.get_namespace().strip("/"))
-    return Path(settings.records.folder or default) / ("simulated" if simulated() else "")
+    return cell_folder(settings, rospy.get_namespace(), simulated())

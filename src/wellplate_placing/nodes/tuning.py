@@ -11,7 +11,7 @@ from dynamic_reconfigure.server import Server
 
 from wellplate_placing.cfg import TuningConfig
 from wellplate_placing.model.errors import InputError
-from wellplate_placing.model.schema import MM, pydantic
+from wellplate_placing.model.schema import checked
 from wellplate_placing.model.settings import Settings
 
 _DOT = "__"
@@ -32,15 +32,7 @@ def tuned(settings: Settings, changes: Mapping[str, float]) -> Settings:
         functools.reduce(dict.__getitem__, sections, tree)[key] = value
         if key.endswith("_mm_s") and value > settings.force.max_speed_mm_s:
             raise InputError(f"force.max_speed_mm_s is {settings.force.max_speed_mm_s:g}")
-    try:
-        result = Settings.parse_obj(tree)
-    except pydantic.ValidationError as errors:
-        raise InputError(errors.errors()[0]["msg"]) from errors
-    # The sensor feels the tool's inertia, and feeds it back with this gain.
-    steady = settings.force.filter_s / settings.tool.mass_kg / MM
-    if result.force.gain_mm_s_per_n > max(steady, settings.force.gain_mm_s_per_n):
-        raise InputError(f"above {steady:.0f} mm/s per N, a tool of this mass would oscillate")
-    return result
+    return checked(Settings, tree)
 
 
 class _Server(Server):
