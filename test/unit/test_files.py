@@ -47,6 +47,7 @@ KINDS = {
     "payload.csv": PAYLOAD,
     "labels.csv": LABELS,
     "plate.json": PLATE,
+    "moves.csv": "source,target\nkühler,B\n",
     "gel.optics.yaml": resource("config/tactile/network.optics.yaml").read_text(),
 }
 SAVINGS = (
@@ -141,6 +142,8 @@ PLATE_96 = "labware:\n  plate_96: "
         ("method: PUBLISHD", "did you mean published?"),
         ("holders: {\u00fc: {marker_id: 1}, u\u0308: {marker_id: 2}}", "is given twice"),
         ('holders: {"a\\e[2J": {marker_id: 1}}', "printable"),
+        ('labware: {p: "a\\0.json"}', "not a file's name"),
+        ('labware: {p: "\\ud800.json"}', "not a file's name"),
         ("force:\n\tmax_force_n: 3", "not a tab"),
         ("force:\n  max_force_n: 1,500", "force.max_force_n: the comma in 1,500 is ambiguous"),
         ("force: {max_force_n: 1,5}", "line 2: the comma in 1,5 is ambiguous"),

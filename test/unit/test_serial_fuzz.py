@@ -152,7 +152,8 @@ def test_the_servos_answer_is_found_behind_noise_and_other_servos(random, servo)
     for _ in range(300):
         data = random.choice([noise(random, 4), b"\xff\xff\xfd" + noise(random, 1)])
         before = noise(random, random.randrange(30)) + servo_frame(noise(random, 4), servo=2)
-        line.answer = lambda _, stream=before + servo_frame(data): stream
+        stream = before + servo_frame(data)
+        line.answer = lambda _, stream=stream: stream
         assert bus.read(Register.POSITION) == list(struct.unpack("<i", data))
 
 

@@ -7,7 +7,7 @@ import io
 from pathlib import Path
 from typing import Any
 
-from wellplate_placing.cli.output import report
+from wellplate_placing.cli.output import add_command, report
 from wellplate_placing.cli.trials import add_trial_flags, run_series
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.loading import load
@@ -19,7 +19,7 @@ _ERRORS = ((0, 0), (3, 1.5), (5.5, 3), (8, 5), (12, 7))  # millimetres and degre
 
 def register(kinds: Any) -> None:
     summary = "plot success and holder motion against pose error, for the three methods"
-    parser = kinds.add_parser("sweep", help=summary, description=summary)
+    parser = add_command(kinds, "sweep", summary, "bench sweep --trials 5 --out sweep.png")
     parser.add_argument("--out", type=Path, default=Path("sweep.png"), metavar="PICTURE")
     add_trial_flags(parser, trials=20)
     parser.set_defaults(run=_run)

@@ -1,4 +1,4 @@
-"""`wellplate check`: reads a file as its user would, and shows what it understood."""
+"""`wellplate check`: reads a file as the nodes and commands would, and shows what it understood."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ from wellplate_placing.model.files import read_text
 from wellplate_placing.model.loading import load
 from wellplate_placing.tactile.optics import Optics
 from wellplate_placing.vision.camera_info import is_camera_info, read_camera_info
+from wellplate_placing.worklist.reading import read_sheet
 
 _Reader = Callable[[Path], "dict[str, Any]"]
 _IMAGES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".ppm")
@@ -112,11 +113,18 @@ def _table(path: Path) -> dict[str, Any]:
     shares = {kind: columns_found(path, names) / len(names) for kind, (names, _) in kinds.items()}
     kind = max(shares, key=lambda each: shares[each])
     if shares[kind] < 0.3:
-        raise InputError(f"{path}: no header of {', '.join(kinds)}")
+        return _worklist(path)
     rows = kinds[kind][1](path)
     if not rows:
         raise InputError(f"{path}: no rows below the header")
     return {"kind": kind, "rows": len(rows)}
+
+
+def _worklist(path: Path) -> dict[str, Any]:
+    """Its names and moves can be checked only against a cell's settings."""
+    rows = [{"row": row.number, **row.cells} for row in read_sheet(path).rows]
+    note = "only the layout was checked; `wellplate run --dry-run` checks the moves"
+    return {"kind": "worklist", "note": note, "rows": rows}
 
 
 def _labels(path: Path) -> list[Any]:

@@ -31,6 +31,8 @@ _COMMA_OR_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 def read_bytes(path: Path, largest: int) -> bytes:
     try:
+        if b"\0" in os.fsencode(path):
+            raise OSError(0, "not a file's name")
         # Opening a pipe would wait for ever, and opening a serial port would reset its device.
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -42,6 +44,8 @@ def read_bytes(path: Path, largest: int) -> bytes:
             return file.read(largest)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
+    except UnicodeEncodeError as error:
+        raise InputError(f"{str(path)!a}: not a file's name") from error
 
 
 def read_text(path: Path, largest: int = 20 * MEGABYTE) -> str:
