@@ -256,3 +256,18 @@ def test_a_bag_of_sensors_alone_is_perceived_again(capsys):
     page = page_of(bag)
     assert "outcome unknown" in page.text and len(page.all("polygon", "pocket")) == 2
     assert len(page.all("image")) == len(page.all("line", "edge")) == 2
+
+
+def test_the_definitions_in_a_bag_are_never_made_into_code(monkeypatch, capsys):
+    pytest.importorskip("wellplate_placing.msg", reason="needs ROS and a built workspace")
+    import genpy.dynamic
+    import rosbag
+    from std_msgs.msg import Int32, String
+
+    for name, message in (("ours.bag", String("carry")), ("other.bag", Int32(1))):
+        with rosbag.Bag(name, "w") as bag:
+            bag.write("/wellplate/phase", message, genpy.Time(5))
+    monkeypatch.setattr(rosbag.bag, "_message_types", {})
+    monkeypatch.delattr(genpy.dynamic, "generate_dynamic")
+    assert "none of the cell's topics" in refusal(capsys, "other.bag")
+    assert "carry" in page_of("ours.bag").text
