@@ -1,5 +1,6 @@
 """What to install, for both catkin and pip. The rest is in package.xml and pyproject.toml."""
 
+import os
 import sys
 
 from setuptools import find_packages, setup
@@ -10,8 +11,8 @@ packages, folders = find_packages("src"), {"": "src"}
 data = {package: ["*.*", "[!_]*/*.*"] for package in packages if package != NAME}
 # catkin puts these under share/; a wheel has to carry them inside the package.
 if "bdist_wheel" in sys.argv:
-    for folder in ("config", "config/tactile", "urdf"):
-        package = f"{NAME}.{folder.replace('/', '.')}"
+    for folder, _, _ in [*os.walk("config"), *os.walk("urdf")]:
+        package = ".".join([NAME, *folder.split(os.sep)])
         packages.append(package)
         folders[package], data[package] = folder, ["*.*"]
 
