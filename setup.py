@@ -16,4 +16,11 @@ if "bdist_wheel" in sys.argv:
         packages.append(package)
         folders[package], data[package] = folder, ["*.*"]
 
-setup(name=NAME, version="0.1.0", packages=packages, package_dir=folders, package_data=data)
+setup(
+    name=NAME,
+    version="0.1.0",
+    packages=packages,
+    package_dir=folders,
+    package_data=data,
+    license_files=["LICENSE", "NOTICE"],
+)

@@ -28,7 +28,8 @@ sys.meta_path.insert(0, Absent)
 from wellplate_placing.cli.main import main
 
 for line in sys.argv[2:]:
-    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as err:
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         try:
             code = main(line.split())
         except SystemExit as end:
