@@ -2,6 +2,8 @@
 """devices.launch against a video, and emulators that are plugged in after the nodes start."""
 
 import math
+import os
+import signal
 import sys
 import threading
 import time
@@ -10,10 +12,9 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-import rosnode
 import rospy
 import rostest
-from cell_client import listen, wait_until
+from cell_client import Diagnostics, listen, wait_until
 from commands import doctor
 from geometry_msgs.msg import WrenchStamped
 from sensor_msgs.msg import Image
@@ -21,6 +22,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from wellplate_placing.msg import GripperCommand, GripperState
 
+from wellplate_placing.nodes import graph
 from wellplate_placing.sim.dynamixel_emulator import DynamixelEmulator
 from wellplate_placing.sim.leptrino_emulator import LeptrinoEmulator
 
@@ -78,10 +80,19 @@ class DevicesTest(unittest.TestCase):
         faults = listen("force_sensor/fault", String)
         wrenches = listen("leptrino/wrench", WrenchStamped)
         wait_until(lambda: faults and "does not exist" in faults[-1].data, "the fault")
+        reports = Diagnostics()
+        wait_until(
+            lambda: {"gripper", "gelsight_left", "gelsight_right"} <= set(reports), "reports"
+        )
+        wait_until(lambda: "force_sensor" in reports and reports["force_sensor"].level, "an error")
+        self.assertIn("leptrino", reports["force_sensor"].message)
         time.sleep(1.2)  # two more tries to connect
         with LeptrinoEmulator(self.folder / "leptrino") as sensor:
             keep_running(lambda: sensor.feed((1, -2, 3), (0, 0, 0.2)))
             wait_until(lambda: wrenches and not faults[-1].data, "a wrench")
+            wait_until(
+                lambda: reports.value("force_sensor", "out leptrino/wrench (Hz)") > 0, "a rate"
+            )
             self.assertEqual(sum("does not exist" in fault.data for fault in faults), 1)
         force = wrenches[0].wrench.force
         np.testing.assert_allclose([force.x, force.y, force.z], [1, -2, 3])
@@ -113,7 +124,7 @@ class DevicesTest(unittest.TestCase):
         wait_until(lambda: rospy.has_param(name), name)
         self.assertEqual(rospy.get_param(name), "012345678901")
 
-    def test_the_gripper_homes_recovers_and_keeps_its_grip_on_exit(self):
+    def test_the_gripper_homes_recovers_and_keeps_its_grip_through_restarts(self):
         states = listen("gripper/state", GripperState)
         commands = rospy.Publisher("gripper/command", GripperCommand, queue_size=1)
         fingers = Fingers(self.folder / "servo")
@@ -136,11 +147,18 @@ class DevicesTest(unittest.TestCase):
             self.assertIn("holds a plate", call("gripper/home").message)
 
             grip = servo.drive()
-            rosnode.kill_nodes(["/gripper"])
-            wait_until(lambda: not commands.get_num_connections(), "the node to end")
-            time.sleep(0.5)
-            self.assertEqual(servo.drive(), grip)
             self.assertGreater(grip.max_current, 0.1)
+            for ending in (signal.SIGINT, signal.SIGKILL):
+                old = states[-1]._connection_header
+                os.kill(graph.pid("gripper"), ending)
+
+                def is_back(old=old):
+                    self.assertEqual(servo.drive(), grip)
+                    return states[-1]._connection_header is not old and not states[-1].fault
+
+                wait_until(is_back, "the respawn")
+                wait_until(lambda: states[-1].holding, "the new node to know of the plate")
+                self.assertEqual(servo.drive(), grip)
 
 
 if __name__ == "__main__":

@@ -11,8 +11,9 @@ import rosbag
 import rosgraph
 import rospy
 import rostest
-from cell_client import listen, wait_until
-from wellplate_placing.msg import HolderPoses, PlatePose
+from cell_client import Diagnostics, listen, wait_until
+from tf2_msgs.msg import TFMessage
+from wellplate_placing.msg import ForceState, HolderPoses, PlatePose
 
 from wellplate_placing.model.labware import Holder
 from wellplate_placing.nodes.conversions import pose_from
@@ -35,6 +36,32 @@ class SimulatedBagTest(unittest.TestCase):
         for holder in settled()[0].holders:
             marker = pose_from(holder.pose) @ Holder(marker_id=0).holder_T_marker
             self.assertLess(np.linalg.norm(marker.position - truth("markers")[holder.name]), 0.003)
+
+    def test_all_goes_on_when_the_bag_begins_again(self):
+        reports, frames = Diagnostics(), listen("/tf", TFMessage)
+        states = listen("wellplate/internal/force_state", ForceState)  # of a timer
+        poses = listen("wellplate/plate_pose", PlatePose)
+
+        def on_tf(frame):
+            return [
+                t for each in list(frames) for t in each.transforms if t.child_frame_id == frame
+            ]
+
+        def passes(messages):
+            stamps = [message.header.stamp.to_sec() for message in list(messages)]
+            return 1 + np.count_nonzero(np.diff(stamps) < 0)
+
+        wait_until(lambda: min(passes(states), passes(poses)) >= 3, "three passes")
+        wait_until(lambda: min(passes(on_tf(f)) for f in ("holder_B", "panda_link1")) >= 3, "tf")
+        nodes = (
+            "bag_player",
+            "holder_detector",
+            "plate_pose",
+            "finger_tracker",
+            "force_controller",
+        )
+        wait_until(lambda: set(nodes) <= set(reports), "the reports")
+        self.assertEqual({reports.value(node, "errors") for node in nodes}, {0})
 
     def test_the_plate_is_felt_and_no_command_is_sent_again(self):
         poses = listen("wellplate/plate_pose", PlatePose)

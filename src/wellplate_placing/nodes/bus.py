@@ -54,7 +54,7 @@ class RosPublisher:
         try:
             self._publisher.publish(message)
         except rospy.ROSException:
-            if not rospy.is_shutdown():
+            if not rospy.core.is_shutdown_requested():
                 raise
         self._bus.vitals.messages[self._tally] += 1
 
