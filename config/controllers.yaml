@@ -4,6 +4,7 @@ version: 1
 motion:
   speed_mm_s: 400
   near_speed_mm_s: 120          # straight down to a holder and straight up from it
+  carry_share: 1                # of speed and turn speed, with a plate: see docs/faults.md
   acceleration_mm_s2: 1000
   turn_speed_deg_s: 100
   ramp_s: 0.15                  # the time in which acceleration builds up: it limits jerk

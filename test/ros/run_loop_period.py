@@ -7,6 +7,7 @@ Example: ./dev exec test/ros/run_loop_period.py --seconds 120
 
 import argparse
 import dataclasses
+import gc
 import json
 import os
 import threading
@@ -88,6 +89,7 @@ class Player:
 
 
 def measure(idle, sliding, seconds):
+    gc.disable()  # a collection among all the messages that we keep would stall the player
     player = Player(idle)
     reports = Diagnostics()
 

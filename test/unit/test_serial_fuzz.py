@@ -174,3 +174,14 @@ def test_a_damaged_servo_answer_is_an_error_and_never_another_value(random, serv
         except DeviceError:
             refused += 1
     assert refused > 350
+
+
+def test_a_line_that_never_stops_babbling_is_an_error(random, monkeypatch):
+    line = Line(bytes)
+    line.read = lambda count: noise(random, count)
+    monkeypatch.setattr(dynamixel_bus, "open_port", lambda *_, **__: line)
+    monkeypatch.setattr(dynamixel_bus, "_BABBLE_MS", 1)
+    bus = Bus(DEVICES.gripper, reply_timeout=0.01)
+    bus.open()
+    with pytest.raises(DeviceError):
+        bus.read(Register.POSITION)

@@ -22,6 +22,7 @@ _SETTING = "devices.gripper.port"
 _ATTEMPTS = 3
 _ALERT, _CRC_ERROR = 0x80, 3
 _STATUS_DATA_AT = 9
+_BABBLE_MS = 500
 
 
 class Register(Enum):
@@ -56,6 +57,12 @@ class _Port(sdk.PortHandler):
         self.ser = open_port(self.port_name, baud, _SETTING, timeout=0.002)
         self.is_open = True
         return True
+
+    def readPort(self, length: int) -> bytes:
+        # While bytes keep coming the SDK never looks at the time, and a babbling line would hang it.
+        return (
+            b"" if self.getTimeSinceStart() > self._reply_ms + _BABBLE_MS else self.ser.read(length)
+        )
 
     def setPacketTimeout(self, packet_length: int) -> None:
         # The SDK allows 34 ms, of which a USB adapter's latency timer takes up to 32.

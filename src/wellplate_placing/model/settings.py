@@ -147,6 +147,7 @@ class Fingers(Section):
 class Motion(Section):
     speed_mm_s: float = within(5, 1000)
     near_speed_mm_s: float = within(5, 300)
+    carry_share: float = within(0.05, 1)
     acceleration_mm_s2: float = within(20, 4000)
     turn_speed_deg_s: float = within(5, 140)
     ramp_s: float = within(0.02, 1)
@@ -165,6 +166,10 @@ class Motion(Section):
         """The most that a well feels, in m/s^2: from the path, and from a turn at 60 mm."""
         turn = math.radians(self.turn_speed_deg_s)
         return self.acceleration_mm_s2 * MM + 60 * MM * math.hypot(2.5 * turn, turn**2)
+
+    def carrying(self) -> "Motion":
+        names = ("speed_mm_s", "turn_speed_deg_s")
+        return self.copy(update={name: self.carry_share * getattr(self, name) for name in names})
 
     def gentler(self, share: float) -> "Motion":
         names = ("acceleration_mm_s2", "turn_speed_deg_s")

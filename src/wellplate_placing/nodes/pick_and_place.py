@@ -23,6 +23,7 @@ from wellplate_placing.msg import TransferAction, TransferFeedback, TransferResu
 from wellplate_placing.nodes.lockstep import LockstepBus
 from wellplate_placing.nodes.planner_choice import BUILTIN, PLANNER_PARAMETER
 from wellplate_placing.nodes.storage import records_folder, simulated, state_folder
+from wellplate_placing.nodes.tuning import serve_tuning
 from wellplate_placing.pipeline.arm import ArmLink, PlannedMotion
 from wellplate_placing.pipeline.recorder import Recorder
 from wellplate_placing.pipeline.task import TaskRunner
@@ -50,6 +51,7 @@ class TransferServer:
         self._task = task = TaskRunner(
             bus, settings, _free_motion, state_folder(settings), recorder
         )
+        serve_tuning(settings, lambda tuned: self._requests.append(lambda: task.tune(tuned)))
         self._servers = [
             actionlib.ActionServer(
                 name, TransferAction, functools.partial(self._on_goal, run), self._on_cancel, False

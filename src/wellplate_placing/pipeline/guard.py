@@ -34,7 +34,7 @@ class GuardedMotion:
             self._most_near = self._most + max(_LEAVING_N, mass * GRAVITY)
 
     def pace(self, settings: Motion) -> None:
-        self._motion.pace(settings)
+        self._pace = settings
 
     def pose(self) -> Steps[Pose]:
         return self._motion.pose()
@@ -43,10 +43,12 @@ class GuardedMotion:
         return self._motion.can_reach(goal)
 
     def travel(self, goal: Pose, scene: Scene) -> Steps[None]:
-        return self._guarded(self._motion.travel(goal, scene), self._most)
+        self._motion.pace(self._pace.carrying() if scene.held else self._pace)
+        yield from self._guarded(self._motion.travel(goal, scene), self._most)
 
     def straight(self, goal: Pose, scene: Scene) -> Steps[None]:
-        return self._guarded(self._motion.straight(goal, scene), self._most_near)
+        self._motion.pace(self._pace)
+        yield from self._guarded(self._motion.straight(goal, scene), self._most_near)
 
     def stop(self) -> Steps[None]:
         return self._motion.stop()

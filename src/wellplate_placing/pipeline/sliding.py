@@ -23,7 +23,7 @@ from wellplate_placing.model.signals import (
     SlideGoal,
     SlideStatus,
 )
-from wellplate_placing.pipeline.stream import Stream, finger_stream, gel_streams
+from wellplate_placing.pipeline.stream import Stream, finger_stream, gel_streams, gripper_stream
 
 CANCEL = 0  # the id of a goal that ends the present one
 _STATUS_PERIOD_S = 0.1
@@ -40,7 +40,7 @@ class Slider:
         self._statuses = bus.publisher(topics.SLIDE_STATUS)
         self._in_hand = Latest(bus, topics.PLATE_POSE)
         self._attention = Latest(bus, topics.ATTENTION)
-        self._streams: list[Stream[Any]] = [*gel_streams(bus).values()]
+        self._streams: list[Stream[Any]] = [*gel_streams(bus).values(), gripper_stream(bus)]
         if settings.fingers.tracked:
             self._streams.append(finger_stream(bus))
         bus.subscribe(topics.SLIDE_GOAL, self._on_goal)
@@ -69,7 +69,7 @@ class Slider:
         try:
             command = self._step(sliding, arm)
         except TransferError as error:
-            self._halt()
+            self._halt(at_once=error.cause is Cause.SENSOR_SILENT)
             self._report(sliding, done=True, cause=error.cause.value, message=str(error))
             return
         if command is None:
@@ -101,10 +101,11 @@ class Slider:
             in_hand = PlatePose(in_hand.stamp, planned)
         return sliding.step(arm, in_hand)
 
-    def _halt(self) -> None:
+    def _halt(self, at_once: bool = False) -> None:
+        """The force loop slows down gently for an empty command, and lets go for a stale one."""
         if self._sliding:
             self._sliding = None
-            self._commands.publish(ForceCommand(self._bus.now()))
+            self._commands.publish(ForceCommand(0.0 if at_once else self._bus.now()))
 
     def _report(
         self, sliding: Placing, done: bool = False, cause: str = "", message: str = ""

@@ -8,10 +8,11 @@ from typing import Callable, Generic, Hashable
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus, T, Topic
 from wellplate_placing.model.errors import Cause, Glitch
-from wellplate_placing.model.signals import FingerDisplacement, GelEdge
+from wellplate_placing.model.signals import FingerDisplacement, GelEdge, GripperState
 
-_PERIODS = 2.5  # one frame may be lost, and the stop still starts within three
+_PERIODS = 2.4  # one frame may be lost, and the stop still starts within three
 _SLOWEST_S = 0.2
+_AHEAD_S, _BEHIND_S = 0.1, 1.0  # of a stamp, beyond which the sensor keeps another time
 
 
 class Stream(Generic[T]):
@@ -28,7 +29,8 @@ class Stream(Generic[T]):
 
     def _on_message(self, message: T) -> None:
         reading, now = self._reading(message), self._bus.now()
-        if reading == self._last:
+        age = now - getattr(message, "stamp", now)
+        if reading == self._last or not -_AHEAD_S < age < _BEHIND_S:
             return
         gap = now - self._arrived
         if 0 <= gap < 2 * _SLOWEST_S:
@@ -37,7 +39,10 @@ class Stream(Generic[T]):
 
     def check(self, at_least_s: float) -> None:
         if abs(self._bus.now() - self._arrived) > max(_PERIODS * self._period, at_least_s):
-            raise Glitch(Cause.SENSOR_SILENT, f"nothing new on {self._name}; {self._advice}")
+            raise Glitch(
+                Cause.SENSOR_SILENT,
+                f"{self._name} is silent, frozen or wrongly stamped; {self._advice}",
+            )
 
 
 def gel_streams(bus: Bus) -> dict[str, Stream[GelEdge]]:
@@ -58,4 +63,10 @@ def finger_stream(bus: Bus) -> Stream[FingerDisplacement]:
         topics.FINGERS,
         lambda fingers: fingers.left.tobytes() + fingers.right.tobytes(),
         "check that the wrist camera runs and sees all four finger markers",
+    )
+
+
+def gripper_stream(bus: Bus) -> Stream[GripperState]:
+    return Stream(
+        bus, topics.GRIPPER_STATE, lambda state: state.stamp, "check the gripper's driver"
     )

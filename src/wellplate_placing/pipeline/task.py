@@ -142,7 +142,7 @@ class TaskRunner:
         )
         try:
             if self._recorder:
-                self._recorder.begin(goal, transfer.job.plate, transfer.job.settings)
+                self._recorder.begin(goal, transfer.job.plate, transfer.job.settings, recovering)
         except InputError as error:
             on_end(Outcome(Cause.STORAGE_FAULT, f"{error}; make room, or change records.folder"))
             return None
@@ -156,6 +156,7 @@ class TaskRunner:
     def _tick(self) -> None:
         if not self._ticks:
             self._enter(Phase.IDLE)
+            self.tune(self._settings)  # in place of what an earlier node may have left
         self._ticks += 1
         outcome = self._transfer.step() if self._transfer else None
         if outcome:

@@ -22,6 +22,7 @@ _STEADY_S = 0.3
 _CLOCK_STEP_S = 0.02
 _MOVED, _TURNED, _FRAMES = 4 * MM, math.radians(2.5), 3
 _SLIPPED = 1.0 * MM
+_BYSTANDER = "bag_recorder"  # a full disk may stall it, and a transfer does not need it
 _NEVER_MISSED = "groove_sliding"  # by any sensor's silence, until the plate is over the target
 
 
@@ -113,10 +114,14 @@ class CellWatch:
             raise reported(force.cause, force.message)
         for gel in self._gels.values():
             gel.check(_SILENCE_S)
+        if self._settings.fingers.tracked and (self._plate or self._holding):
+            self._fingers.check(_SILENCE_S)
         if self._plate:
-            if self._settings.fingers.tracked:
-                self._fingers.check(_SILENCE_S)
             self._check_slip()
+
+    @property
+    def _holding(self) -> bool:
+        return bool(self._gripper.message and self._gripper.message.holding)
 
     def _check_slip(self) -> None:
         heights, now = self._edge_heights(), self._bus.now()
@@ -150,7 +155,8 @@ class _Pulses:
         bus.subscribe(topics.PULSE, self._on_pulse, urgent=False)
 
     def _on_pulse(self, node: Text) -> None:
-        self._heard[node.data] = self._bus.now()
+        if node.data != _BYSTANDER:
+            self._heard[node.data] = self._bus.now()
 
     def start_anew(self, give_up: bool) -> None:
         """With `give_up`, nodes that are gone no longer count: someone has ended them."""
@@ -195,7 +201,7 @@ class _HolderWatch:
         for sighting in sightings.markers:
             if sighting.id == marker_id and not sighting.ambiguous:
                 marker = self._settings.camera.pose @ sighting.pose
-                shift = norm((marker.position - self._marker.position)[:2])
+                shift = self._shift(marker)
                 turn = abs(wrap_angle(marker.yaw - self._marker.yaw))
                 self._frames = self._frames + 1 if shift > _MOVED or turn > _TURNED else 0
                 if self._frames >= _FRAMES:
@@ -204,3 +210,11 @@ class _HolderWatch:
                         f"holder {self._name} moved by {shift / MM:.0f} mm and "
                         f"{math.degrees(turn):.0f} degrees; look at it, and keep it from sliding",
                     )
+
+    def _shift(self, marker: Pose) -> float:
+        """Where the line of sight meets the marker's old height: one frame tells range badly."""
+        camera, before = self._settings.camera.pose.position, self._marker.position
+        sight = marker.position - camera
+        if abs(sight[2]) < 0.2 * norm(sight):  # a camera at the table's height
+            return norm(marker.position - before)
+        return norm(camera + sight * (before[2] - camera[2]) / sight[2] - before)

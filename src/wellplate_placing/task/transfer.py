@@ -20,7 +20,6 @@ from wellplate_placing.task.memory import PocketMemory
 from wellplate_placing.task.phases import Phases
 
 _MOST_GLITCHES = 4
-_LAST_LOOK_STEPS = 4  # until the gels' pictures of a failure have reached its record
 _START_S, _GLITCH_S = 10.0, 3.0  # for a node to come up, and for a glitch to pass
 
 
@@ -100,8 +99,6 @@ class Transfer:
         except TransferError as error:
             if error.cause is not outcome.cause:
                 outcome = outcome.and_then(f"then {error}")
-        for _ in range(_LAST_LOOK_STEPS):
-            yield
         advice = self._advice(outcome.cause)
         return outcome.and_then(advice) if advice else outcome
 

@@ -59,6 +59,8 @@ def freeze(sensors: Sequence[str], victim: Victim) -> Ticks:
         yield dataclasses.replace(kept, stamp=message.stamp) if hasattr(kept, "stamp") else message
 
     victim.tamper(_TOPICS[sensor], repeat)
+    while not first:  # that reading is still true
+        yield None
     yield f"{sensor} repeats one reading under fresh stamps"
 
 
