@@ -61,3 +61,8 @@ def test_well_a1_goes_where_the_holder_demands_and_an_id_runs_once(corner):
     assert (rig.cell.referee.seated_in(), rig.cell.referee.a1()) == ("B", corner)
     rig.start(goal)
     assert (rig.finish().cause, rig.phases) == (None, [])
+
+
+@pytest.mark.parametrize("seed", [2036148506, 2120818710])
+def test_a_slip_is_taken_neither_for_a_lost_plate_nor_for_a_full_target(seed):
+    assert under("plate_slips", None, seed=seed).transfer.error == ""

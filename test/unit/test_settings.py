@@ -127,3 +127,8 @@ def test_the_benchmark_seats_labware_from_a_file(capsys, tmp_path):
     assert 0.5 < summary["peak_force_n"]["max"] < 6
     assert summary["holder_shift_mm"]["mean"] < 2
     assert summary["holder_turn_deg"]["mean"] < 1
+
+
+def test_an_error_does_not_pass_escape_codes_on(tmp_path, capsys):
+    assert main(["check", str(tmp_path / "\x1b[2J.yaml")]) == 2
+    assert "\\x1b[2J.yaml" in capsys.readouterr().err

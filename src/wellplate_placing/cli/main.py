@@ -65,12 +65,18 @@ def _remedy(module: str) -> str:
     return ""
 
 
+def _one_line(text: str) -> str:
+    """Errors quote users' files, whose escape codes must not reach the terminal."""
+    line = " ".join(text.splitlines())
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in line)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = build_parser().parse_args(argv)
         return int(arguments.run(arguments) or 0)
     except (InputError, TransferError) as error:
-        print("wellplate:", *str(error).splitlines(), file=sys.stderr)
+        print("wellplate:", _one_line(str(error)), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except ModuleNotFoundError as error:
         remedy = _remedy(error.name or "")

@@ -23,6 +23,7 @@ Steps = Generator[None, None, T]
 Clock = Callable[[], float]
 
 _PATIENCE_S = 2.0
+_SETTLING_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +152,16 @@ def fresh(latest: Latest[T], oldest_s: float, clock: Clock, cause: Cause) -> Ste
             raise TransferError(cause, f"nothing recent on {latest.topic.name}; check its driver")
         yield
     return message
+
+
+def holds(gripper: Gripper) -> Steps[bool]:
+    """Fingers that still sink into the gels do not yet say that they hold anything."""
+    for _ in range(_SETTLING_STEPS):
+        state = yield from gripper.state()
+        if not state.moving:
+            break
+        yield
+    return state.holding
 
 
 def pause(clock: Clock, seconds: float) -> Steps[None]:

@@ -18,7 +18,7 @@ from wellplate_placing.model.schema import MM
 from wellplate_placing.model.signals import Phase
 from wellplate_placing.task.ends import choose_ends
 from wellplate_placing.task.grasp import Hand
-from wellplate_placing.task.interfaces import Robot, Steps
+from wellplate_placing.task.interfaces import Robot, Steps, holds
 from wellplate_placing.task.job import Goal, Job, Outcome
 from wellplate_placing.task.layout import Layout
 from wellplate_placing.task.ledger import Ledger
@@ -63,6 +63,7 @@ class Phases:
         self._hand = Hand(robot, job.settings, job.labware, ledger.fingers_at)
         self._blind = job.settings.method == "simple"
         self._phase = Phase.IDLE
+        self._felt_full: set[str] = set()
         self._states: dict[Phase, Callable[[], State]] = {
             Phase.LOCATE: self._locate,
             Phase.APPROACH: self._approach,
@@ -120,7 +121,7 @@ class Phases:
 
     def _free_the_fingers(self) -> Steps[bool]:
         """Lets go of a plate that rests in a holder. Returns whether one is held even so."""
-        move, holding = self._ledger.move, (yield from self._robot.gripper.state()).holding
+        move, holding = self._ledger.move, (yield from holds(self._robot.gripper))
         if not move.plate.holder:
             if not holding:
                 raise plate_lost()
@@ -242,13 +243,16 @@ class Phases:
     def _after(self, miss: TransferError) -> Phase:
         aim, too_high = self._aim, self._floor_too_high()
         last = aim.missed + 1 >= self._settings.placing.default.tries
+        self._left = aim.holder
+        if miss.cause is Cause.TARGET_OCCUPIED and aim.holder not in self._felt_full:
+            self._felt_full.add(aim.holder)  # a nudge in mid-air feels the same, but only once
+            return Phase.RETRY
         if miss.cause is Cause.TARGET_OCCUPIED or (
             too_high > _LIKELY_A_PLATE and (aim.missed or last)
         ):
             self._ledger.not_empty(aim.holder)
             return self._give_up(_occupied(aim.holder, too_high))
         self._memory.forget(aim.holder)
-        self._left = aim.holder
         if aim.remembered:
             self._aim = self._aim_at(aim.holder)
         elif not last:

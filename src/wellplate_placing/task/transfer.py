@@ -13,7 +13,7 @@ from typing import Callable
 from wellplate_placing.model.errors import Cause, Glitch, TransferError, plate_lost
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import Phase, Plate
-from wellplate_placing.task.interfaces import Robot, Steps
+from wellplate_placing.task.interfaces import Robot, Steps, holds
 from wellplate_placing.task.job import Goal, Job, Outcome, plan_job
 from wellplate_placing.task.ledger import Ledger
 from wellplate_placing.task.memory import PocketMemory
@@ -139,7 +139,7 @@ class Transfer:
 
     def _admit(self) -> Steps[None]:
         goal, last = self.goal, self._ledger.state.move
-        holding = (yield from self._robot.gripper.state()).holding
+        holding = yield from holds(self._robot.gripper)
         if last and not last.plate.holder and not holding:
             raise plate_lost()
         if not self._recovering:
