@@ -32,6 +32,7 @@ _STALE = 5 * MM  # the same, for the floor and the side groove of a pocket that 
 _SEARCH_ANGLE = math.radians(12)
 _MOST_FRICTION = 0.6
 _SURE_N = 0.06  # more than friction can explain
+_ALOFT, _SURE_ALOFT_N = 5 * MM, 0.25  # there a heavy plate still swings from setting off
 _RUN_OUT_TILT = math.radians(2.8)  # the tail still clears the rear groove
 _ON_TIME_S = 0.035  # the images' delay for which the speeds are set
 _ARM_REACTION_S = 0.065
@@ -88,7 +89,7 @@ class LightTouch(Placing):
     def _descend(self) -> Commands:
         probe, settings = self._probe, self._settings
         x, y, _ = self._nest - MM * np.array([settings.entry_back_mm, settings.entry_aside_mm, 0])
-        while -probe.push[2] < _SURE_N:
+        while -probe.push[2] < (_SURE_ALOFT_N if probe.corner[2] > _ALOFT else _SURE_N):
             if probe.corner[2] < -self._reach:
                 raise placing.floor_not_found()
             yield probe.steer((x, y, None), self._attitude, (0, 0, -settings.descent_mm_s * MM))

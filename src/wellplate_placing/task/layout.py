@@ -80,6 +80,13 @@ class Layout:
     def above(self, grip: Pose) -> Pose:
         return grip.shifted(UP * self.settings.motion.lift_mm * MM)
 
+    def clear_of(self, name: str, grip: Pose) -> Pose:
+        """Above a pocket that the plate has touched, and above any plate that may lie in it."""
+        motion = self.settings.motion
+        return grip.shifted(
+            UP * max(motion.lift_mm * MM, self._tallest(name) + 2 * motion.margin_mm * MM)
+        )
+
     def scene(self, holding: bool, empty: Sequence[str] = (), touching: str = "") -> Scene:
         """Any holder but the `empty` ones may carry a plate; the one we touch is left out."""
         cell = self.settings.cell

@@ -271,8 +271,10 @@ class Phases:
         return Phase.PUT_BACK
 
     def _back_off(self) -> State:
-        yield from self._robot.arm.stop()
-        yield from self._rise(self._left, holding=True)
+        arm, layout = self._robot.arm, self._layout
+        yield from arm.stop()
+        clear = layout.clear_of(self._left, (yield from arm.pose()))
+        yield from arm.straight(clear, layout.scene(holding=True, touching=self._left))
         return Phase.CARRY
 
     def _lower_blindly(self) -> State:
