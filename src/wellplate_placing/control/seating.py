@@ -12,6 +12,7 @@ import numpy as np
 
 from wellplate_placing.control.placing import Commands, not_seated
 from wellplate_placing.control.probe import HOVER, LIFTED, SPARE, Probe
+from wellplate_placing.control.wrench import GRAVITY
 from wellplate_placing.model.labware import Labware
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
@@ -23,6 +24,7 @@ _NOSE_GAP = 0.4 * MM
 _GROOVE_ENDS = 6 * MM  # from the plate's ends
 _TWISTED = math.radians(0.16)
 _RINGING_S = 0.08  # the plate still wags from the move before
+_LIGHT_KG, _LOW = 0.1, 16 * MM  # the plates for which the speeds and margins are set
 _WIDEST_SWING = math.radians(3)
 _AHEAD = 0.7 * MM
 _FRONT_LOSS = 0.3 * MM  # by which a yawed plate stops short of the end groove
@@ -32,6 +34,8 @@ _ABOVE_GROOVE = math.radians(2.0)
 _SQUARE = math.radians(0.12)
 _GROOVE_TOP = 1.2 * MM  # about where a rolled plate's side meets the groove
 _PRESSED, _SINKING = 0.25 * MM, 1.4 * MM  # into the springs; and on, in a second
+_LEVERING = 0.25  # of the plate's weight, at a finger
+_SNUG_N, _EASING = 0.3, 2 * MM  # a second, for each newton beyond
 
 
 class Seating:
@@ -45,6 +49,8 @@ class Seating:
         self._roll, _, self._yaw = attitude
         self._floor_roll, self._floor_pitch = floor.roll, floor.pitch
         self._entry_roll = self._roll
+        # A heavy plate rings for longer, and drags harder on the floor.
+        self._heft = math.sqrt(max(labware.mass_kg / _LIGHT_KG, 1.0))
         self.flush = 0.0  # the corner's y with the whole left side on the groove
 
     def lower_tail(self, floor: float) -> Commands:
@@ -79,16 +85,17 @@ class Seating:
             self._hover = self._corner + np.array([-0.1 * MM, -_NOSE_GAP, HOVER])
             self._tail_low = self._pitch - 0.8 * HOVER / self._labware.size[0]
             attitude = self._roll, self._tail_low, self._yaw
-            if probe.is_at(self._hover, attitude, 0.25 * MM):
+            if probe.is_at(self._hover, attitude, 0.25 * MM / self._heft):
                 return
             yield probe.steer(self._hover, attitude)
 
     def swing_tail(self) -> Commands:
         """Until it touches the groove too. The two touches give the groove's true line."""
         probe, since = self._probe, self._probe.time
-        speed, self._rolled_at = math.radians(self._settings.swing_deg_s), since
+        speed, self._rolled_at = math.radians(self._settings.swing_deg_s) / self._heft, since
+        quiet = since + _RINGING_S * self._heft**2
         forces = []
-        while probe.reading.stamp < since + _RINGING_S or probe.reading.twist < _TWISTED:
+        while probe.reading.stamp < quiet or probe.reading.twist < _TWISTED:
             forces.append(probe.side_force)
             yaw = self._yaw - speed * (probe.time - since)
             if yaw < -_WIDEST_SWING:
@@ -116,18 +123,28 @@ class Seating:
         probe.gentle = True
         y = self.flush + 1.5 * SPARE + self._about_middle(-_SQUARE)[1]
         z -= self._rocking(self._entry_roll) + _PRESSED
-        while min(probe.reading.lift) < LIFTED:
+        # A tall plate is a lever: lifting its left side swings its foot against the groove, and
+        # the groove's push then lifts the right side just as the floor would.
+        lever = max(self._labware.size[2] - _LOW, 0.0) / self._labware.grip_width
+        levering = _LEVERING * self._labware.mass_kg * GRAVITY
+        while min(probe.reading.lift) < LIFTED or -probe.side_force * lever > levering:
             left, right = probe.reading.lift
+            aside = lever * max(left - right, 0.0)
+            y += _EASING * lever * min(probe.side_force + _SNUG_N, 0.0) * self._since_roll
             roll = self._roll_on(math.inf if right < LIFTED else self._roll)
             if left < LIFTED:
                 z = min(z, probe.corner[2] - Probe.lead(_SINKING))
             if roll > _BEYOND_LEVEL or z < self._corner[2] - 3 * MM:
                 raise not_seated("its right side met no floor")
-            yield probe.steer((x, y + roll * _GROOVE_TOP, z), (roll, self._pitch, -_SQUARE))
+            yield probe.steer((x, y - aside + roll * _GROOVE_TOP, z), (roll, self._pitch, -_SQUARE))
+
+    @property
+    def _since_roll(self) -> float:
+        return self._probe.time - self._rolled_at
 
     def _roll_on(self, limit: float) -> float:
         """At one even speed: the arm sways by more than the clearance when it changes speed."""
-        step = math.radians(self._settings.roll_deg_s) * (self._probe.time - self._rolled_at)
+        step = math.radians(self._settings.roll_deg_s) * self._since_roll
         self._roll = max(self._roll, min(self._roll + step, limit))
         self._rolled_at = self._probe.time
         return self._roll
