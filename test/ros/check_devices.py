@@ -106,7 +106,7 @@ class DevicesTest(unittest.TestCase):
         code, checks = doctor()
         self.assertEqual(code, 1)
         self.assertIn("leptrino does not exist", checks["force_sensor"]["message"])
-        self.assertIn("set devices.gelsight.left", checks["gelsight_left"]["message"])
+        self.assertIn("devices.gelsight.left: not set", checks["gelsight_left"]["message"])
         self.assertIn("gelsight_right/image_raw at", checks["gelsight_right"]["message"])
         self.assertIn("robot_ip", checks["arm"]["message"])
         self.assertIn("pick_and_place", checks["pipeline"]["message"])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import sys
 import time
 from typing import Callable, Protocol
 
@@ -118,6 +117,21 @@ class Gripper:
         return "the gripper's node is shutting down"
 
 
+class _Unusable:
+    """Its node stays up and says why. If it ended, roslaunch would start it again and again."""
+
+    poll_hz = 2.0
+
+    def __init__(self, reason: str) -> None:
+        self._reason = reason
+
+    def poll(self) -> str:
+        return self._reason
+
+    def close(self) -> None:
+        pass
+
+
 def run_device(name: str, build: Callable[[Bus, Devices], Device]) -> None:
     rospy.init_node(name)
     cv2.setNumThreads(1)
@@ -125,8 +139,7 @@ def run_device(name: str, build: Callable[[Bus, Devices], Device]) -> None:
     try:
         device = build(bus, configuration().robot.devices)
     except InputError as error:
-        rospy.logfatal(f"{rospy.get_name()}: {error}")
-        sys.exit(2)
+        device = _Unusable(str(error))
     faults, reported = bus.publisher(_FAULT), None
     bus.diagnose(lambda: reported or "")
     polls = bus.vitals.loop(1 / device.poll_hz)

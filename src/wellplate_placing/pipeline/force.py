@@ -73,7 +73,10 @@ class ForceLoop:
         if self._grip is None or not self._readings.accepts(reading):
             return
         base_R_sensor = self._grip.rotation @ self._grip_T_sensor.rotation
+        tared_at = self._cleaner.tared_at
         contact = self._cleaner.clean(reading, base_R_sensor)
+        if self._cleaner.tared_at != tared_at:
+            self._force = np.zeros(3)  # or the old bias would fade out, and feel like a bump
         share = 1 - math.exp(-abs(reading.stamp - self._wrench_at) / self._settings.filter_s)
         self._force = self._force + share * (base_R_sensor @ contact.force - self._force)
         self._wrench_at = reading.stamp

@@ -97,7 +97,10 @@ class Transfer:
         try:
             yield from self._stop()
         except TransferError as error:
-            if error.cause is not outcome.cause:
+            if (outcome.cause, error.cause) == (Cause.COLLISION, Cause.ARM_FAULT):
+                # An arm that stops by itself jolts the tool before it tells why.
+                outcome = Outcome(error.cause, str(error), outcome.phase)
+            elif error.cause is not outcome.cause:
                 outcome = outcome.and_then(f"then {error}")
         advice = self._advice(outcome.cause)
         return outcome.and_then(advice) if advice else outcome
