@@ -1,4 +1,4 @@
-"""How near the liquid in a well comes to its rim. docs/labware.md explains the model.
+"""How near the liquid in a well comes to its rim. docs/liquid.md explains the model.
 
 Pairs are along and across the plate; lengths are metres.
 """

@@ -200,6 +200,7 @@ class ForceState:
     tared_at: float = 0.0
     cause: str = ""
     message: str = ""
+    torque: float = 0.0
 
 
 @dataclass(frozen=True)

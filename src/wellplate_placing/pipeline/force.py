@@ -14,7 +14,7 @@ from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.kinematics import Arm
-from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.pose import Pose, cross
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Force, Settings
 from wellplate_placing.model.signals import ForceState, Joints, Tare, Twist, Wrench
@@ -35,11 +35,10 @@ class ForceLoop:
         self._bus, self._settings = bus, settings.force
         self._arm = Arm()
         self._grip_T_sensor = urdf.tool_poses(0.0)[urdf.FORCE_SENSOR]
-        self._cleaner = WrenchCleaner(
-            settings.tool, self._grip_T_sensor.inverse().position, settings.force.tare_s
-        )
+        self._sensor_p_grip = self._grip_T_sensor.inverse().position
+        self._cleaner = WrenchCleaner(settings.tool, self._sensor_p_grip, settings.force.tare_s)
         self._grip: Pose | None = None
-        self._force = np.zeros(3)
+        self._force, self._torque = np.zeros(3), 0.0
         self._joints_at = self._wrench_at = -math.inf
         self._controller: ForceController | None = None
         self._fault: TransferError | None = None
@@ -79,6 +78,9 @@ class ForceLoop:
             self._force = np.zeros(3)  # or the old bias would fade out, and feel like a bump
         share = 1 - math.exp(-abs(reading.stamp - self._wrench_at) / self._settings.filter_s)
         self._force = self._force + share * (base_R_sensor @ contact.force - self._force)
+        self._torque = float(
+            base_R_sensor[2] @ (contact.torque + cross(contact.force, self._sensor_p_grip))
+        )
         self._wrench_at = reading.stamp
         if self._inertia and self._cleaner.tared_at > self._tare.stamp:
             self._check_inertia(self._inertia, self._grip)
@@ -126,7 +128,9 @@ class ForceLoop:
         cause, message = (fault.cause.value, str(fault)) if fault else ("", "")
         self._problem = message
         self._states.publish(
-            ForceState(now, self._grip, self._force, self._cleaner.tared_at, cause, message)
+            ForceState(
+                now, self._grip, self._force, self._cleaner.tared_at, cause, message, self._torque
+            )
         )
 
     def _silence(self, now: float) -> TransferError | None:

@@ -112,7 +112,7 @@ def _unsettled(poses: HolderPoses, needed: Sequence[str]) -> list[str]:
 
 class TouchProxy:
     _TIMEOUT_S, _GLANCE_S = 2.0, 0.6
-    _TOUCH_N = 0.25
+    _TOUCH_N, _TWIST_READINGS = 0.25, 10
     _TOUCH_LAG_S = 0.07  # from a finger's touch until the filtered force shows it
 
     def __init__(self, bus: Bus, arm: ArmLink, settings: Settings) -> None:
@@ -186,6 +186,14 @@ class TouchProxy:
         )
         assert self._in_hand.message
         return self._in_hand.message.pose
+
+    def feel_twist(self) -> Steps[float]:
+        now, torques = self._bus.now, []
+        for _ in range(self._TWIST_READINGS):
+            yield
+            arm = yield from fresh(self._force, _OLDEST_S, now, Cause.SENSOR_SILENT)
+            torques.append(arm.torque)
+        return float(np.mean(torques))
 
     def slide_in(
         self,

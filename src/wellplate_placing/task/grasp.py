@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Callable
 
 from wellplate_placing.model.errors import Cause, TransferError
@@ -16,6 +17,7 @@ _NEAR_ENOUGH = 1.0 * MM  # of a finger to the plate, before the next try
 _EDGE_TOLERANCE = 2.5 * MM
 _STEP_DOWN = 3.5 * MM  # where the gels show no edge, they reach too little of the plate
 _STEP_UP = 4 * MM
+_SQUARE, _MOST_TURN = math.radians(0.1), math.radians(1.5)
 _TRIES = 3
 
 
@@ -90,6 +92,17 @@ class Hand:
             yield from self._open_by(_NEAR_ENOUGH + self._labware.flange_width_mm * MM)
             yield from self._move(0.0, rise, scene)
             yield from self._close(holder)
+
+    def square_up(self, scene: Scene) -> Steps[None]:
+        """A plate taken askew twists the gels, and would snap straight as it leaves its pocket."""
+        robot, stiffness = self._robot, self._settings.fingers.stiffness.yaw_nm_per_rad
+        for _ in range(_TRIES):
+            turn = (yield from robot.touch.feel_twist()) / stiffness
+            if abs(turn) < _SQUARE:
+                return
+            here = yield from robot.arm.pose()
+            turn = min(max(turn, -_MOST_TURN), _MOST_TURN)
+            yield from robot.arm.straight(here @ Pose.from_rpy(yaw=turn), scene)
 
     def _first_grip(self, holder: str, scene: Scene) -> Steps[None]:
         if not self._settings.feels:

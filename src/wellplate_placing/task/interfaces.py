@@ -87,6 +87,9 @@ class Touch(Protocol):
     def feel_plate(self, patient: bool = True) -> Steps[Pose]:
         """The plate's top face in the grip, once both gels show its edge."""
 
+    def feel_twist(self) -> Steps[float]:
+        """The torque with which a gripped plate and its holder would turn the tool to the left."""
+
     def slide_in(
         self,
         pocket: Pose,

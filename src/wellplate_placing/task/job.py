@@ -19,6 +19,8 @@ from wellplate_placing.model.signals import Phase, Plate
 _GRIP_PER_WEIGHT = 3.0  # of each finger: enough down to a friction of 0.17
 _LEAST_MARGIN = 0.3 * MM
 _OFF_LEVEL = math.radians(1.5)  # of the arm, the table, and the plate in the fingers
+# The wave of being gripped, lifted and laid down, which is much the same in every size of well.
+_JOLT, _BLIND_JOLT = 2.2 * MM, 5 * MM
 # Tilt in degrees, and the share of the speeds. Less tilt would not clear the grooves.
 _GENTLER_PLACING = ((3.5, 0.6), (3.0, 0.4))
 _GENTLER_TRANSIT = (1.0, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1)  # shares of the acceleration
@@ -122,12 +124,14 @@ def _differ(one: str, other: str) -> bool:
 
 
 def _spare_the_liquid(liquid: Liquid, plate: Plate, settings: Settings) -> tuple[Settings, float]:
+    at_jolt = liquid.margin(np.full(2, _OFF_LEVEL)) - (_JOLT if settings.feels else _BLIND_JOLT)
     for placed in _ways_to_place(settings):
         tilt, speed = _tilt_and_speed(placed)
         at_bump = liquid.margin_at_bump(tilt, speed)
         for share in _GENTLER_TRANSIT:
             motion = settings.motion.gentler(share)
-            margin = min(at_bump, liquid.margin_in_transit(tilt, motion.sideways_acceleration))
+            in_transit = liquid.margin_in_transit(tilt, motion.sideways_acceleration)
+            margin = min(at_jolt, at_bump, in_transit)
             if margin >= _LEAST_MARGIN:
                 return placed.copy(update={"motion": motion}), margin
     raise TransferError(

@@ -169,15 +169,18 @@ class Phases:
         return Phase.GRASP
 
     def _grasp(self) -> State:
-        source = self._ledger.move.plate.holder
+        plate = self._ledger.move.plate
+        source, scene = plate.holder, self._layout.scene(holding=False, touching=plate.holder)
         try:
-            yield from self._hand.take(source, self._layout.scene(holding=False, touching=source))
+            yield from self._hand.take(source, scene)
         except TransferError as error:
             if error.cause is Cause.SOURCE_EMPTY:
                 yield from self._hand.open()
                 yield from self._rise(source, holding=False)
                 self._ledger.declare(source, None)
             raise
+        if plate.fill_ul and not self._blind:
+            yield from self._hand.square_up(scene)
         return Phase.LIFT
 
     def _lift(self) -> State:

@@ -1,1 +1,1 @@
-"""What `sim.fault` does to the simulated cell. docs/simulation.md lists the faults."""
+"""What `sim.fault` does to the simulated cell. docs/faults.md lists the faults."""
