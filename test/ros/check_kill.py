@@ -28,7 +28,11 @@ NODES = (
     *("force_controller", "scene", "groove_sliding"),
 )
 CANCEL, CTRL_C = "cancel", "Ctrl-C"
-INTO_PHASE_S = {"approach": 0.55, "carry": 0.2, "orient": 0, "release": 0.04}  # else 0.15
+ALSO_AFTER = {
+    "lift": [(CTRL_C, "carry"), ("pick_and_place", "carry")],
+    "find_groove": [(CANCEL, "follow_groove")],
+}
+INTO_PHASE_S = {"approach": 0.7, "carry": 0.2, "orient": 0, "release": 0.04}  # else 0.15
 LONGEST_STOP_S = 1.3  # 0.5 s of silence, then braking from full speed
 
 
@@ -41,8 +45,8 @@ def blows(rounds):
     for shift in range(rounds):
         for phase in first + second:
             yield NODES[(PHASES.index(phase) + shift) % len(NODES)], phase
-            if not shift and phase in ("lift", "find_groove"):
-                yield (CTRL_C, "carry") if phase == "lift" else (CANCEL, "follow_groove")
+            if not shift:
+                yield from ALSO_AFTER.get(phase, ())
 
 
 def offers_steps(node):

@@ -28,7 +28,7 @@ def fullest(labware, settings=SETTINGS):
         try:
             return job(labware, fill, settings).plate.fill_ul
         except TransferError as error:
-            assert error.cause is Cause.WOULD_SPILL  # noqa: PT017
+            assert error.cause is Cause.WOULD_SPILL
     return 0.0
 
 

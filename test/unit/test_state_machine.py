@@ -1,6 +1,5 @@
 """The state machine against a toy cell, in which anything may go wrong at any step."""
 
-import itertools
 import random
 from collections import Counter
 from types import SimpleNamespace
@@ -125,8 +124,7 @@ def run(cell, ledger, goal, recovering):
     transfer = Transfer(
         goal, SETTINGS, cell.robot, ledger, PocketMemory(), lambda _: None, recovering
     )
-    for step in itertools.count():
-        assert step < MOST_STEPS
+    for _ in range(MOST_STEPS):
         if cell.random.random() < cell.trouble / 2:
             cell.moving = False  # another node brakes
             return None
@@ -135,6 +133,7 @@ def run(cell, ledger, goal, recovering):
         outcome = transfer.step()
         if outcome:
             return outcome
+    raise AssertionError("the transfer never ended")
 
 
 def check(cell, ledger, goal, outcome):

@@ -59,7 +59,7 @@ class _Port(sdk.PortHandler):
         return True
 
     def readPort(self, length: int) -> bytes:
-        # While bytes keep coming the SDK never looks at the time, and a babbling line would hang it.
+        # While bytes keep coming the SDK never looks at the time, so a babbling line would hang it.
         return (
             b"" if self.getTimeSinceStart() > self._reply_ms + _BABBLE_MS else self.ser.read(length)
         )
