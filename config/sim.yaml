@@ -14,7 +14,7 @@ sim:
   pose_noise_deg: 0     # the same on its yaw
   markers: true         # the holders carry markers
   force_sensor: true    # one is fitted
-  fault: none           # one that strikes the first transfer: see docs/simulation.md
+  fault: none           # one that strikes the first transfer: see docs/faults.md
   fault_phase: null     # such as descend; null: drawn from the seed
   # Each cell draws its own flaws, uniformly up to these sizes.
   joint_offset_deg: 0.25    # of each joint's encoder: the hand is about 2.5 mm from its reported pose
