@@ -61,6 +61,16 @@ def test_awkward_cells_take_one_try(seed, cell):
 
 
 @pytest.mark.long
+def test_a_tall_rack_does_not_hop_over_the_groove(tmp_path):
+    path = tmp_path / "rack.yaml"
+    rack = "{length_mm: 127.75, width_mm: 85.5, height_mm: 79.85, mass_kg: 0.186}"
+    path.write_text(f"version: 1\nlabware:\n  rack: {rack}\n")
+    cell = load([path], ["sim.pose_noise_mm=3", "sim.pose_noise_deg=1.5"])
+    result = run_trial(cell, False, "rack", 970630942)
+    assert (result.seated, result.tries) == (True, 1)
+
+
+@pytest.mark.long
 def test_images_and_their_stand_in_give_the_same_transfer():
     images, poses = (run_trial(load(overrides=NOISE), each, "", seed=5) for each in (True, False))
     for result in (images, poses):

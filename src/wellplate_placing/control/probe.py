@@ -137,6 +137,10 @@ class Probe:
             None if wanted is None else then[axis] + (wanted - felt[axis]) * given[axis]
             for axis, wanted in enumerate(push)
         )
+        if z is not None and push[2] is not None:
+            # Friction holds back the foot of a tall plate, which is then stiffer than its springs.
+            # Giving way by all that it feels would make it hop, even over a groove.
+            z = min(z, self.corner_of(self.reading.plate)[2] + push[2] * given[2] / 2)
         return x, y, z
 
     def steer(
