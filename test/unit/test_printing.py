@@ -246,7 +246,7 @@ def test_labware_from_a_settings_file_comes_along(make):
         ("holder --labware slas96", "slas_96"),
         ("holder --clearance-mm 0.0008", "0.1 to 3 mm"),
         ("holder a/b", "slash"),
-        ("holder A --set holders.A.pocket_width_mm=80", "fit"),
+        ("holder A --set holders.A.pocket_width_mm=80", "larger than the pocket"),
         ("holder A --set holders.A.marker_position_mm=[0,-80,-2]", "cut into the groove"),
         ("holder A --set holders.A.marker_position_mm=[0,-95,5]", "fingers' way"),
         ("holder A --set holders.A.marker_position_mm=[0,-95,-30]", "--height-mm 32"),
