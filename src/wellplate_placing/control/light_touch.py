@@ -27,6 +27,7 @@ from wellplate_placing.model.settings import Feeling, Stiffness
 from wellplate_placing.model.signals import ForceCommand, Phase
 
 _HANGING_SAMPLES = 4
+_CALM_AFTER_S, _CALM_SAMPLES = 1.5, 8
 _SEARCH = 20 * MM  # how far from where the camera saw it a floor or groove may lie
 _STALE = 5 * MM  # the same, for the floor and the side groove of a pocket that is remembered
 _SEARCH_ANGLE = math.radians(12)
@@ -89,9 +90,16 @@ class LightTouch(Placing):
     def _descend(self) -> Commands:
         probe, settings = self._probe, self._settings
         x, y, _ = self._nest - MM * np.array([settings.entry_back_mm, settings.entry_aside_mm, 0])
+        calm: list[Sample] = []
+        calm_from = probe.time + _CALM_AFTER_S
         while -probe.push[2] < (_SURE_ALOFT_N if probe.corner[2] > _ALOFT else _SURE_N):
             if probe.corner[2] < -self._reach:
                 raise placing.floor_not_found()
+            # A tall plate still swung when it was weighed, and has the way to be weighed again.
+            if self._feel.fresh and probe.time > calm_from and probe.corner[2] > 3 * _ALOFT:
+                calm.append(self._feel.fresh)
+                if len(calm) == _CALM_SAMPLES:
+                    probe.weigh(calm)
             yield probe.steer((x, y, None), self._attitude, (0, 0, -settings.descent_mm_s * MM))
         self._track.append(probe.reading.plate.apply(self._corner))
         self._first_touch = probe.reading

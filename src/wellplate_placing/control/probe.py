@@ -54,7 +54,8 @@ class Probe:
         frame: Pose,
     ) -> None:
         self._feel, self._corner = feel, labware.leading_corner
-        self._springs = Springs(stiffness, labware, hanging)
+        self._stiffness, self._labware = stiffness, labware
+        self.weigh(hanging)
         self.compliance = self._springs.compliance
         self.frame = frame
         self.reading = self._before = self._deepest = self._springs.read(hanging[-1])
@@ -63,6 +64,9 @@ class Probe:
         self._command = ForceCommand(feel.time)
         self._stamp, self._free = -math.inf, feel.plate
         self.update()
+
+    def weigh(self, hanging: Sequence[Sample]) -> None:
+        self._springs = Springs(self._stiffness, self._labware, hanging)
 
     def update(self) -> None:
         feel = self._feel
