@@ -22,5 +22,4 @@ setup(
     packages=packages,
     package_dir=folders,
     package_data=data,
-    license_files=["LICENSE", "NOTICE"],
 )
