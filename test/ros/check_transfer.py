@@ -56,7 +56,7 @@ class TransferTest(unittest.TestCase):
 
     def tune_the_slide(self, to):
         tuning = dynamic_reconfigure.client.Client("pick_and_place")
-        log = listen("/rosout_agg", Log)
+        log = listen("/rosout", Log)
         self.assertEqual(tuning.update_configuration({SLIDE: to})[SLIDE], to)
 
         def is_refused():
