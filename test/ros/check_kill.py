@@ -102,9 +102,10 @@ class KillTest(unittest.TestCase):
                 self.goal = RecoverCommand()
             else:
                 self.goal = Transfer("", "", action="recover")
-            wait_until(lambda: self.witness.struck or self.goal.ended, phase)
-            if not self.witness.struck:
+            wait_until(lambda: self.goal.ended or not self.witness.waiting, phase)
+            if self.witness.waiting:
                 self.fail(f"it ended before {phase}: {self.goal.result()}")
+            wait_until(lambda: self.witness.struck, f"the blow in {phase}")
             self.check_aftermath(victim, phase)
             if phase in ("release", "retreat"):
                 self.finish()

@@ -47,6 +47,11 @@ class Witness:
             raise self._failure
         return self.struck_at is not None
 
+    @property
+    def waiting(self):
+        """For its moment. A blow may end a goal before the witness has finished dealing it."""
+        return self._plan is not None
+
     def sleep(self, seconds):
         end = self.bus.now() + seconds
         wait_until(lambda: self.bus.now() >= end, "the simulated clock")
