@@ -70,9 +70,14 @@ def test_a_reservoir_is_tilted_less_and_carried_more_gently():
     assert gentle.motion.acceleration_mm_s2 < SETTINGS.motion.acceleration_mm_s2
 
 
+def test_a_trough_across_the_plate_keeps_room_for_its_resonance():
+    # Placing has raised 8.2 mm in it, of which tilt and bumps explain 4.
+    assert (20_000 - fullest("slas_reservoir_12")) / (8.3 * 72) > 8.2 + 0.3
+
+
 def test_the_published_methods_tilt_allows_less_in_a_trough():
     published = load(overrides=["method=published"]).robot
-    assert fullest("slas_reservoir_12", published) < fullest("slas_reservoir_12")
+    assert fullest("slas_reservoir", published) < fullest("slas_reservoir")
 
 
 @pytest.mark.parametrize("labware", SETTINGS.labware)

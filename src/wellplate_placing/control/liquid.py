@@ -15,6 +15,7 @@ from wellplate_placing.model.pose import Vector
 from wellplate_placing.model.schema import MM
 
 _MICROLITRE = 1e-9
+_FASTEST_SWAY, _SWAY_WAVE = math.tau * 5, 6.5 * MM
 
 
 class Liquid:
@@ -36,6 +37,11 @@ class Liquid:
     def margin_at_bump(self, tilt: Vector, speed: Vector) -> float:
         """A plate that is stopped dead leaves its speed in a wave."""
         return self.margin(np.tan(tilt) + np.array(speed) * self.pulsation / GRAVITY)
+
+    def margin_in_sway(self, tilt: Vector) -> float:
+        """A plate wags as it slides along a groove, which pumps up any wave that is as slow."""
+        resonates = self.pulsation[1] < _FASTEST_SWAY
+        return self.margin(np.tan(tilt)) - (_SWAY_WAVE if resonates else 0.0)
 
     def margin_in_transit(self, tilt: Vector, acceleration: float) -> float:
         """Speeding up may overshoot by as much again, and may go the worst way."""

@@ -20,7 +20,8 @@ _GRIP_PER_WEIGHT = 3.0  # of each finger: enough down to a friction of 0.17
 _LEAST_MARGIN = 0.3 * MM
 _OFF_LEVEL = math.radians(1.5)  # of the arm, the table, and the plate in the fingers
 # The wave of being gripped, lifted and laid down, which is much the same in every size of well.
-_JOLT, _BLIND_JOLT = 2.2 * MM, 5 * MM
+_JOLT, _HEAVY_JOLT, _BLIND_JOLT = 2.2 * MM, 2.9 * MM, 5 * MM
+_HEAVY_KG = 0.15
 # Tilt in degrees, and the share of the speeds. Less tilt would not clear the grooves.
 _GENTLER_PLACING = ((3.5, 0.6), (3.0, 0.4))
 _GENTLER_TRANSIT = (1.0, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1)  # shares of the acceleration
@@ -124,14 +125,15 @@ def _differ(one: str, other: str) -> bool:
 
 
 def _spare_the_liquid(liquid: Liquid, plate: Plate, settings: Settings) -> tuple[Settings, float]:
-    at_jolt = liquid.margin(np.full(2, _OFF_LEVEL)) - (_JOLT if settings.feels else _BLIND_JOLT)
+    jolt = _HEAVY_JOLT if settings.labware[plate.labware].mass_kg > _HEAVY_KG else _JOLT
+    at_jolt = liquid.margin(np.full(2, _OFF_LEVEL)) - (jolt if settings.feels else _BLIND_JOLT)
     for placed in _ways_to_place(settings):
         tilt, speed = _tilt_and_speed(placed)
-        at_bump = liquid.margin_at_bump(tilt, speed)
+        in_pocket = min(liquid.margin_at_bump(tilt, speed), liquid.margin_in_sway(tilt))
         for share in _GENTLER_TRANSIT:
             motion = settings.motion.gentler(share)
             in_transit = liquid.margin_in_transit(tilt, motion.sideways_acceleration)
-            margin = min(at_jolt, at_bump, in_transit)
+            margin = min(at_jolt, in_pocket, in_transit)
             if margin >= _LEAST_MARGIN:
                 return placed.copy(update={"motion": motion}), margin
     raise TransferError(
