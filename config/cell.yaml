@@ -1,6 +1,8 @@
 # The cell's hardware. Poses are in the robot's base frame, panda_link0, whose z axis is vertical.
 version: 1
 
+locate: marker        # how holders are found, unless one says otherwise: marker, depth or scan
+
 cell:
   table_height_mm: 0
   # Where the grip waits, out of the camera's view of the holders.

@@ -12,5 +12,10 @@ holders:
     pocket_width_mm: 86.2
     labware: null                       # the kind that it usually holds; null: default_labware
     a1: null                            # back_left or front_right, if well A1 has to lie there
+    locate: null                        # marker, depth or scan; null: the setting `locate`
+    # For a holder that is found by its shape, which needs no marker_id:
+    border_mm: 10                       # from the pocket to the edge of its flat top
+    near_mm: null                       # [x, y] within 80 mm; it tells holders apart that look alike
+    near_yaw_deg: null                  # its heading within 90 degrees; it tells its ends apart
   B:
     marker_id: 1                        # the other fields default to A's values above

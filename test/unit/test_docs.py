@@ -11,7 +11,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import calibration_samples as truth
+import cv2
 import manual
+import numpy as np
 import pytest
 from manual import PAGES, PLACEHOLDER, ROOT, Command
 
@@ -196,6 +198,8 @@ def provide_inputs(command, arguments):
             write_settings(path, command.files.get("yaml", ""))
     for path in given("camera_info"):
         path.write_text(CAMERA_INFO)
+    for path in given("cloud") + given("model") + given("align"):
+        write_cloud(path)
     for path in given("image"):
         write_rgb(path, pressed_gel(arguments.background) if given("background") else marker())
     for path in given("samples"):
@@ -222,6 +226,18 @@ def write_definition(path):
     }
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps(definition))
+
+
+def write_cloud(path):
+    depth = np.full((240, 320), 800, np.uint16)
+    depth[100:140, 100:160] = 750
+    if path.suffix == ".png":
+        cv2.imwrite(str(path), depth)
+    else:
+        rows, columns = np.indices(depth.shape)[:, ::3, ::3]
+        points = np.column_stack([columns.ravel() * 2, rows.ravel() * 2, depth[::3, ::3].ravel()])
+        header = f"FIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nPOINTS {len(points)}\nDATA ascii"
+        np.savetxt(path, points / 1000, "%.3f", header=header, comments="")
 
 
 def pressed_gel(background):

@@ -8,13 +8,15 @@ import pytest
 import wellplate_placing
 
 PACKAGE = Path(__file__).parents[2] / "src" / wellplate_placing.__name__
-PERCEPTION = {"model", "vision", "tactile"}
+PERCEPTION = {"model", "vision", "tactile", "clouds", "depth"}
 ROBOT = {*PERCEPTION, "control", "task", "pipeline", "drivers", "calibration"}
 FOR_USERS = {"records", "worklist", "printing", "client", "sila"}
 MAY_IMPORT = {
     "model": set(),
     "vision": {"model"},
     "tactile": {"model"},
+    "clouds": {"model"},
+    "depth": {"model", "clouds"},
     "control": {"model"},
     "calibration": {*PERCEPTION, "control", "task", "pipeline"},
     "task": {*PERCEPTION, "control"},

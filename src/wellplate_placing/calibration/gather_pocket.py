@@ -58,6 +58,8 @@ class PocketGathering(Gathering[PocketSample]):
         yield from super()._stop()
 
     def _gather(self) -> Steps[None]:
+        if self._settings.source_of(self._holder) != "marker":
+            raise TransferError(Cause.BAD_GOAL, f"{self._holder} is not located by a marker")
         layout = yield from self._look(False, self._holder, self._source)
         self._check_reach(layout)
         yield from self._pick(layout)

@@ -20,12 +20,21 @@ _NOT_AN_IMAGE = "not an image in PNG, JPEG, BMP, TIFF, WebP or PNM"
 
 
 def read_rgb(path: Path) -> np.ndarray:
+    return cv2.cvtColor(_decode(path, cv2.IMREAD_COLOR), cv2.COLOR_BGR2RGB)
+
+
+def read_samples(path: Path) -> np.ndarray:
+    """With the channels and the bits that it has."""
+    return _decode(path, cv2.IMREAD_UNCHANGED)
+
+
+def _decode(path: Path, mode: int) -> np.ndarray:
     encoded = read_bytes(path, _LARGEST_BYTES)
     _inspect(encoded, path)
-    image = cv2.imdecode(np.frombuffer(encoded, np.uint8), cv2.IMREAD_COLOR)
+    image = cv2.imdecode(np.frombuffer(encoded, np.uint8), mode)
     if image is None:
         raise InputError(f"{path}: not an image that OpenCV can read")
-    return cv2.cvtColor(image, cv2.COLOR_BGR2RGB)
+    return image
 
 
 def _inspect(encoded: bytes, path: Path) -> None:

@@ -24,6 +24,7 @@ _FROM_PIP = {
     "manifold3d": "manifold3d",
     "matplotlib": "matplotlib",
     "mujoco": "mujoco",
+    "small_gicp": "small-gicp",
     "torch": "torch",
     **dict.fromkeys(("sila2", "grpc"), "'sila2>=0.13,<0.15'"),
 }

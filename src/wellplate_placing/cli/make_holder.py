@@ -113,6 +113,8 @@ def _run(arguments: argparse.Namespace) -> None:
         raise InputError(f"holder {name!r}: {error}") from error
     if not holder.fits(settings.labware[kind]):
         raise InputError(f"holders.{name}: {kind} does not fit its pocket; give --labware")
+    if holder.marker_id is None:
+        raise InputError(f"holders.{name}.marker_id: missing; a printed holder has a marker's seat")
     card = Card(name, settings.camera.dictionary, holder.marker_id, holder.marker_size_mm)
     try:
         body = solid(holder, card, arguments.height_mm)

@@ -46,7 +46,9 @@ def register(kinds: Any) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     settings = load(arguments.settings, arguments.set).robot
-    names = [composed(name) for name in arguments.holders] or list(settings.holders)
+    names = [composed(name) for name in arguments.holders] or [
+        name for name, holder in settings.holders.items() if holder.marker_id is not None
+    ]
     cards = [_holder_card(name, settings) for name in names]
     if arguments.fingers:
         cards += _finger_cards(settings)
@@ -78,6 +80,8 @@ def _holder_card(name: str, settings: Settings) -> Card:
     if name not in settings.holders:
         raise InputError(f"no holder {name!r} in the settings; {suggest(name, settings.holders)}")
     holder = settings.holders[name]
+    if holder.marker_id is None:
+        raise InputError(f"holders.{name}.marker_id: missing, so there is no marker to print")
     return Card(name, settings.camera.dictionary, holder.marker_id, holder.marker_size_mm)
 
 

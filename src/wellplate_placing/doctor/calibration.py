@@ -126,7 +126,8 @@ def check_holders(heard: Recording, settings: Settings) -> Finding:
     if not frames:
         return skipped(name, "needs the fixed camera")
     unseen = []
-    for label, holder in settings.holders.items():
+    for label in settings.located_by("marker"):
+        holder = settings.holders[label]
         marker = f"marker {holder.marker_id} of {label}"
         if holder.marker_id in frames[-1].duplicates:
             return failed(name, f"{marker} is in view twice; take one away")

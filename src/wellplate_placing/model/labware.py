@@ -14,6 +14,7 @@ from wellplate_placing.model.schema import MM, Section, Triple, pydantic, within
 
 # The two corners in which well A1 can lie, as seen from a holder's -y side.
 BACK_LEFT, FRONT_RIGHT = "back_left", "front_right"
+Source = Literal["marker", "depth", "scan"]  # of a holder's pose
 
 
 class Well(Section):
@@ -88,7 +89,8 @@ class Labware(Section):
 
 
 class Holder(Section):
-    marker_id: int = within(0, 999)
+    locate: Optional[Source] = None
+    marker_id: Optional[int] = within(0, 999, default=None)
     marker_size_mm: float = within(10, 300, default=50.0)
     marker_position_mm: Triple = (0.0, -95.0, -2.0)
     marker_yaw_deg: float = within(-360, 360, default=0.0)
@@ -96,6 +98,15 @@ class Holder(Section):
     pocket_width_mm: float = within(40, 100, default=86.2)
     labware: Optional[str] = None
     a1: Optional[Literal["back_left", "front_right"]] = None
+    border_mm: float = within(4, 200, default=10.0)
+    near_mm: Optional[Tuple[float, float]] = None
+    near_yaw_deg: Optional[float] = within(-360, 360, default=None)
+
+    @pydantic.validator("near_mm")
+    def _within_reach(cls, near: Optional[Tuple[float, float]]) -> Optional[Tuple[float, float]]:
+        if near is not None and not 100 <= math.hypot(*near) <= 1500:
+            raise ValueError("must lie 100 to 1500 mm from the robot's base; is it in metres?")
+        return near
 
     @pydantic.validator("marker_position_mm")
     def _marker_outside_pocket(cls, position: Triple) -> Triple:
@@ -117,6 +128,11 @@ class Holder(Section):
     @property
     def pocket(self) -> np.ndarray:
         return np.array([self.pocket_length_mm, self.pocket_width_mm]) * MM
+
+    @property
+    def deck(self) -> np.ndarray:
+        """The outline by which it is found without a marker."""
+        return self.pocket + 2 * self.border_mm * MM
 
     def fits(self, labware: Labware) -> bool:
         return bool(np.all(self.pocket > labware.size[:2]))

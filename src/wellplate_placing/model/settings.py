@@ -9,7 +9,7 @@ import numpy as np
 from wellplate_placing.model.devices import Devices
 from wellplate_placing.model.dictionaries import check_marker_id, marker_dictionary
 from wellplate_placing.model.errors import suggest
-from wellplate_placing.model.labware import Holder, Labware
+from wellplate_placing.model.labware import Holder, Labware, Source
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM, Section, Triple, pydantic, within
 from wellplate_placing.model.signals import Phase
@@ -291,6 +291,7 @@ class Records(Section):
 
 class Settings(Section):
     method: Literal["default", "published", "simple"]
+    locate: Source
     default_labware: str
     cell: Cell
     camera: Camera
@@ -310,12 +311,12 @@ class Settings(Section):
     def _holders_differ(cls, holders: Dict[str, Holder]) -> Dict[str, Holder]:
         if not holders:
             raise ValueError("there must be at least one")
-        owners: Dict[int, str] = {}
+        owners: Dict[Optional[int], str] = {}
         for name, holder in holders.items():
             if not name or any(letter.isspace() or letter == "/" for letter in name):
                 raise ValueError(f"{name!r} becomes a tf frame, so it takes no space or slash")
             owner = owners.setdefault(holder.marker_id, name)
-            if owner != name:
+            if owner != name and holder.marker_id is not None:
                 raise ValueError(f"{owner} and {name} both have marker_id {holder.marker_id}")
         return holders
 
@@ -323,6 +324,12 @@ class Settings(Section):
     def feels(self) -> bool:
         """Whether the default method runs: it reads the springs, so it needs the wrist camera."""
         return self.method == "default" and self.fingers.tracked
+
+    def source_of(self, holder: str) -> str:
+        return self.holders[holder].locate or self.locate
+
+    def located_by(self, source: str) -> List[str]:
+        return [name for name in self.holders if self.source_of(name) == source]
 
     def entry(self, remembered: bool = False, missed: int = 0) -> Entry:
         placing = self.placing
@@ -359,6 +366,7 @@ class Settings(Section):
                 raise ValueError(
                     f"holders.{name}.labware: {holder.labware} is larger than the pocket of {name}"
                 )
+        self._check_sources()
         self._check_contact()
         if self.force.max_force_n >= self.devices.arm.collision_force_n:
             raise ValueError(
@@ -373,11 +381,23 @@ class Settings(Section):
                 )
         fingers = (self.fingers.left, self.fingers.right)
         ids = [each for finger in fingers for each in (finger.base_marker_id, finger.tip_marker_id)]
-        ids += [holder.marker_id for holder in self.holders.values()]
+        ids += [each.marker_id for each in self.holders.values() if each.marker_id is not None]
         for marker_id in ids:
             check_marker_id(self.camera.dictionary, marker_id)
             if ids.count(marker_id) > 1:
                 raise ValueError(f"marker id {marker_id} stands twice in fingers and holders")
+
+    def _check_sources(self) -> None:
+        oriented = any(holder.a1 for holder in self.holders.values())
+        for name, holder in self.holders.items():
+            by_marker = self.source_of(name) == "marker"
+            if by_marker and holder.marker_id is None:
+                raise ValueError(f"holders.{name}.marker_id: missing; or set its `locate`")
+            if oriented and not by_marker and holder.near_yaw_deg is None:
+                raise ValueError(
+                    f"holders.{name}.near_yaw_deg: missing; without a marker its two ends look "
+                    "alike, and a holder has `a1`"
+                )
 
     def _check_contact(self) -> None:
         force = self.force

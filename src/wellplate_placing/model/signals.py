@@ -59,6 +59,12 @@ class Image:
 
 
 @dataclass(frozen=True, eq=False)
+class DepthImage:
+    stamp: float
+    metres: np.ndarray  # along the optical axis; 0 where there is none
+
+
+@dataclass(frozen=True, eq=False)
 class Wrench:
     """What the surroundings exert on the tool."""
 

@@ -41,6 +41,10 @@ STATUS = Topic("wellplate/status", signals.CellStatus, latched=True)
 
 # Between our own nodes; these may change in any release.
 MEASURE = Topic("wellplate/internal/measure", signals.Request)
+LOCATED = {  # holders that are found by their shape, on their way to HOLDERS
+    source: Topic(f"wellplate/internal/located_by_{source}", signals.HolderPoses, urdf.BASE)
+    for source in ("depth", "scan")
+}
 TARE = Topic("wellplate/internal/tare", signals.Tare)
 FORCE_COMMAND = Topic("wellplate/internal/force_command", signals.ForceCommand, urdf.BASE)
 FORCE_STATE = Topic("wellplate/internal/force_state", signals.ForceState, urdf.BASE)

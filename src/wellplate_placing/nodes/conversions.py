@@ -99,6 +99,25 @@ def _decode_image(message: sensor.Image) -> signals.Image:
         raise ValueError(f"cannot read its {message.encoding!r} image: {error}") from error
 
 
+def _encode_depth(depth: signals.DepthImage) -> sensor.Image:
+    return _BRIDGE.cv2_to_imgmsg(np.rint(depth.metres * 1000).astype(np.uint16), "16UC1")
+
+
+def _decode_depth(message: sensor.Image) -> signals.DepthImage:
+    """As REP 118 has it: whole millimetres, or metres as floats."""
+    unit = {"16UC1": 1e-3, "mono16": 1e-3, "32FC1": 1.0}.get(message.encoding)
+    if unit is None:
+        raise ValueError(f"depth is 16UC1 or 32FC1, not {message.encoding!r}")
+    kind = np.dtype("<>"[bool(message.is_bigendian)] + ("f4" if unit == 1 else "u2"))
+    if not 0 < message.width * kind.itemsize <= message.step or not message.height:
+        raise ValueError("its width, height and step do not agree")
+    rows = np.frombuffer(message.data, kind).reshape(message.height, message.step // kind.itemsize)
+    metres = rows[:, : message.width] * np.float32(unit)
+    if unit == 1:
+        metres = np.where(np.isfinite(metres), metres, 0).clip(0)
+    return signals.DepthImage(_stamp(message), metres)
+
+
 def decode_compressed(message: sensor.CompressedImage) -> signals.Image:
     encoded = np.frombuffer(message.data, np.uint8)
     bgr = cv2.imdecode(encoded, cv2.IMREAD_COLOR) if encoded.size else None
@@ -172,6 +191,7 @@ _STANDARD = {
     signals.Image: Codec(
         sensor.Image, lambda s: _BRIDGE.cv2_to_imgmsg(s.rgb, "rgb8"), _decode_image
     ),
+    signals.DepthImage: Codec(sensor.Image, _encode_depth, _decode_depth),
     Intrinsics: Codec(sensor.CameraInfo, _encode_lens, _decode_lens),
     signals.Joints: Codec(
         sensor.JointState,

@@ -97,6 +97,8 @@ class EyesProxy:
 
     def _levelled(self, holder: HolderPose) -> Pose:
         """Holders stand level, and tilt is what a marker tells worst."""
+        if self._settings.source_of(holder.name) != "marker":
+            return holder.pose.levelled()
         holder_T_marker = self._settings.holders[holder.name].holder_T_marker
         return (holder.pose @ holder_T_marker).levelled() @ holder_T_marker.inverse()
 

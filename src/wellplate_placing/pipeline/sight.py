@@ -73,7 +73,9 @@ def misfit(lens: Intrinsics, image: Image) -> str:
 class MarkerFinder:
     def __init__(self, bus: Bus, settings: Settings) -> None:
         self._sizes = {
-            holder.marker_id: holder.marker_size_mm * MM for holder in settings.holders.values()
+            holder.marker_id: holder.marker_size_mm * MM
+            for holder in settings.holders.values()
+            if holder.marker_id is not None
         }
         self._tracker = MarkerTracker(settings.camera.dictionary, self._sizes)
         self._up = UP @ settings.camera.pose.rotation

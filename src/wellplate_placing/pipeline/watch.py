@@ -41,7 +41,8 @@ class CellWatch:
         self._slipping_since = math.inf
 
     def expect_holder(self, name: str, seen: Pose) -> None:
-        if self._settings.feels:  # the other methods push holders about by design
+        # The other methods push holders about by design.
+        if self._settings.feels and self._settings.source_of(name) == "marker":
             self._holder.expect(name, seen)
 
     def expect_no_holder(self) -> None:

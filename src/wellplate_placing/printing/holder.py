@@ -16,7 +16,6 @@ from wellplate_placing.printing.card import Card
 # slides along them; the gripper's fingers stay above them.
 GROOVE_HEIGHT, _GROOVE_WIDTH = 1.4, 2.0
 _CORNER_GAP, _END_GAP = 8.0, 20.0
-_BORDER = 10.0
 
 _PAPER = 0.1
 _SEAT_PLAY, _RIM_WIDTH, _RIM_HEIGHT = 0.2, 1.6, 0.8
@@ -48,7 +47,7 @@ def solid(holder: Holder, card: Card, height_mm: float) -> Manifold:
     notch = at_marker(_rectangle(3, 3).rotate(45).translate((0, side / 2)))
     _check_seat(rim, pocket, face, height_mm)
 
-    deck = _grown(_rectangle(*pocket), _BORDER)
+    deck = _grown(_rectangle(*pocket), holder.border_mm)
     width = min(side, pocket[1]) / 2
     bridge = _rectangle(math.hypot(x, y), width).rotate(math.degrees(math.atan2(y, x)))
     bridge = bridge.translate((x / 2, y / 2))
@@ -109,7 +108,7 @@ def _a1_mark(holder: Holder) -> CrossSection:
         letters += (pen.translate(start) + pen.translate(end)).hull()
     way = -1 if holder.a1 == FRONT_RIGHT else 1
     x = -(holder.pocket_length_mm / 2 - 5)
-    y = (holder.pocket_width_mm + _GROOVE_WIDTH + _BORDER) / 2
+    y = (holder.pocket_width_mm + _GROOVE_WIDTH + holder.border_mm) / 2
     return letters.translate((way * x, way * y))
 
 

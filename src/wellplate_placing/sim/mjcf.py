@@ -24,7 +24,7 @@ SPRINGS_N_M = {"slide": 67.0, "lift": 74.0}
 
 _GROOVE_WIDTH = 2 * MM
 _CORNER_GAP, _END_GAP = 8 * MM, 20 * MM
-_BORDER, _SLAB, _RISER_BORDER = 10 * MM, 4 * MM, 15 * MM
+_SLAB, _RISER_BORDER = 4 * MM, 15 * MM
 # The gel's own give: joint, kind, axis, stiffness, damping and armature, in SI units.
 _GEL_JOINTS = (
     ("press", "slide", (0, 1, 0), 16_000, 30, 0.02),
@@ -43,7 +43,7 @@ _ROBOT = {"contype": 1, "conaffinity": 0}
 _SHOWN_ONLY = {"contype": 0, "conaffinity": 0}
 _HOLDER_COLOUR, _GROOVE_COLOUR = (0.27, 0.3, 0.36, 1), (0.93, 0.55, 0.15, 1)
 _PLATE_COLOUR, _RISER_COLOUR = (0.72, 0.86, 0.95, 1), (0.55, 0.55, 0.57, 1)
-_LOOSE_COLOUR = (0.8, 0.25, 0.25, 1)
+_LOOSE_COLOUR, _TAB_COLOUR = (0.8, 0.25, 0.25, 1), (0.9, 0.9, 0.9, 1)
 TABLE_COLOUR = (0.74, 0.71, 0.66, 1)
 
 
@@ -118,7 +118,7 @@ def _add_surroundings(world: Element, scenario: Scenario) -> None:
     )
     for holder in scenario.holders.values():
         if holder.riser:
-            half = np.append(holder.spec.pocket / 2 + _BORDER + _RISER_BORDER, holder.riser / 2)
+            half = np.append(holder.spec.deck / 2 + _RISER_BORDER, holder.riser / 2)
             pose = holder.pose @ Pose.from_rpy((0, 0, -DECK_HEIGHT - holder.riser / 2))
             top = {"friction": friction, "priority": 1, "rgba": _RISER_COLOUR}
             _add(world, "geom", pose, name=f"riser{len(world)}", type="box", size=half, **top)
@@ -188,7 +188,7 @@ def _add_joint(body: Element, link: urdf.Link, rigid_fingers: bool) -> None:
 def _add_holder(world: Element, index: int, holder: PlacedHolder, scenario: Scenario) -> None:
     sim = scenario.configuration.sim
     length, width = holder.spec.pocket
-    outline = (length + 2 * _BORDER, width + 2 * _BORDER)
+    outline = holder.spec.deck
     body = _add(world, "body", holder.pose, name=f"holder{index}")
     _add(body, "freejoint")
     _inertia(
@@ -200,7 +200,8 @@ def _add_holder(world: Element, index: int, holder: PlacedHolder, scenario: Scen
         _box(body, (x, y, -DECK_HEIGHT / 2), pillar, rgba=(0.6, 0.62, 0.66, 1), **_SHOWN_ONLY)
     tab = np.array([1.8, 1.8, 0]) * holder.spec.marker_size_mm * MM + (0, 0, MM)
     tab_pose = holder.spec.holder_T_marker.shifted((0, 0, -MM / 2))
-    _add(body, "geom", tab_pose, type="box", size=tab / 2, rgba=(0.9, 0.9, 0.9, 1), **_SHOWN_ONLY)
+    if sim.markers and holder.spec.marker_id is not None:
+        _add(body, "geom", tab_pose, type="box", size=tab / 2, rgba=_TAB_COLOUR, **_SHOWN_ONLY)
 
     deck = _add(body, "body", name=f"deck{index}")
     _inertia(deck, DECK_MASS_KG, (0, 0, 0), (*outline, _SLAB))

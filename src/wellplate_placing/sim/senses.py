@@ -76,7 +76,9 @@ def holder_markers(world: World) -> list[PrintedMarker]:
     return [
         PrintedMarker(each.spec.marker_id, each.spec.marker_size_mm * MM, world.marker(name), True)
         for name, each in scenario.holders.items()
-        if scenario.configuration.sim.markers and name not in world.hidden_markers
+        if scenario.configuration.sim.markers
+        and each.spec.marker_id is not None
+        and name not in world.hidden_markers
     ]
 
 

@@ -16,7 +16,6 @@ from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import Plate
 from wellplate_placing.task.interfaces import Box, Scene
 
-_HOLDER_BORDER = 10 * MM
 _GROOVE_HEIGHT = 2 * MM
 _OPPOSITE = {BACK_LEFT: FRONT_RIGHT, FRONT_RIGHT: BACK_LEFT}
 
@@ -100,9 +99,7 @@ class Layout:
             if name != touching:
                 top = _GROOVE_HEIGHT if name in empty else self._tallest(name)
                 height = max(pose.position[2] + top - table, MM)
-                size = np.array(
-                    [*(self.settings.holders[name].pocket + 2 * _HOLDER_BORDER), height]
-                )
+                size = np.array([*self.settings.holders[name].deck, height])
                 boxes.append(Box(f"holder {name}", pose.shifted(UP * (top - height / 2)), size))
         if not holding:
             return Scene(boxes)

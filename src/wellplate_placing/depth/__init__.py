@@ -1,0 +1,1 @@
+"""The depth camera: its frames, the fingers' colours, and the plate in the hand."""
