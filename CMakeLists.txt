@@ -29,6 +29,8 @@ add_message_files(FILES
   MarkerSightings.msg
   Plate.msg
   PlatePose.msg
+  ScanGoal.msg
+  ScanResult.msg
   SlideGoal.msg
   SlideStatus.msg
   Snapshot.msg

@@ -26,3 +26,5 @@ sim:
   force_vibration_n: 0.3    # with the arm at full speed; a tenth of it at rest
   pocket_error_mm: [0, 0]   # the target's true length and width, less those in the settings
   rigid_fingers: false      # the fingertips' springs are locked
+  scanner_noise_mm: 0.03    # of the line scanner's ranges, on a face that is square to it
+  scanner_dropouts: 0.05    # the share of its points, beside those in shadow

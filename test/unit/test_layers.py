@@ -8,7 +8,7 @@ import pytest
 import wellplate_placing
 
 PACKAGE = Path(__file__).parents[2] / "src" / wellplate_placing.__name__
-PERCEPTION = {"model", "vision", "tactile", "clouds", "depth"}
+PERCEPTION = {"model", "vision", "tactile", "clouds", "depth", "scanning"}
 ROBOT = {*PERCEPTION, "control", "task", "pipeline", "drivers", "calibration"}
 FOR_USERS = {"records", "worklist", "printing", "client", "sila"}
 MAY_IMPORT = {
@@ -17,6 +17,7 @@ MAY_IMPORT = {
     "tactile": {"model"},
     "clouds": {"model"},
     "depth": {"model", "clouds"},
+    "scanning": {"model", "clouds"},
     "control": {"model"},
     "calibration": {*PERCEPTION, "control", "task", "pipeline"},
     "task": {*PERCEPTION, "control"},

@@ -13,6 +13,7 @@ from wellplate_placing.model.signals import Phase
 from wellplate_placing.pipeline import force
 from wellplate_placing.pipeline.holders import HolderFilter
 from wellplate_placing.pipeline.plate import PlateLocator
+from wellplate_placing.pipeline.scanner import ScannerStage
 from wellplate_placing.pipeline.sight import FingerTracker, MarkerFinder
 from wellplate_placing.pipeline.sliding import Slider
 from wellplate_placing.pipeline.task import TaskRunner
@@ -70,6 +71,8 @@ class Rig:
             FingerTracker(self.bus, settings)
         for stage in (HolderFilter, PlateLocator, force.build, Slider):
             stage(self.bus, settings)
+        if settings.located_by("scan"):
+            ScannerStage(self.bus, settings)
         self.task = TaskRunner(self.bus, settings, folder=folder)
         self.phases: list[Phase] = []
         self.outcome: Outcome | None = None

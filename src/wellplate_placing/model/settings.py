@@ -98,6 +98,32 @@ class Camera(Placement):
             raise ValueError("min_frames is more than max_frames")
 
 
+class Scanner(Section):
+    park: Placement
+    stand_off_mm: float = within(200, 1000)
+    line_mm: float = within(80, 1000)
+    rate_hz: float = within(25, 2000)
+    speed_mm_s: float = within(20, 1000)
+    acceleration_mm_s2: float = within(50, 5000)
+    noise_mm: float = within(0.005, 0.15)
+    area_x_mm: Tuple[float, float]
+    area_y_mm: Tuple[float, float]
+    area_height_mm: float = within(-1000, 1000)
+    rim_height_mm: float = within(1, 2.4)
+    tries: int = within(1, 10)
+
+    @pydantic.validator("area_x_mm", "area_y_mm")
+    def _spans_a_holder(cls, span: Tuple[float, float]) -> Tuple[float, float]:
+        if not 150 <= span[1] - span[0] <= 2000 or max(map(abs, span)) > 2000:
+            raise ValueError("expected [from, to] within 2000 mm, and 150 to 2000 mm apart")
+        return span
+
+    @property
+    def area(self) -> np.ndarray:
+        """Its lowest and its highest corner."""
+        return np.column_stack([self.area_x_mm, self.area_y_mm, [self.area_height_mm] * 2]) * MM
+
+
 class Tool(Section):
     mass_kg: float = within(0.05, 3)
     centre_mm: Triple
@@ -297,6 +323,7 @@ class Settings(Section):
     camera: Camera
     wrist_camera: Optional[Offset]
     devices: Devices
+    scanner: Scanner
     tool: Tool
     gripper: Gripper
     fingers: Fingers
@@ -330,6 +357,10 @@ class Settings(Section):
 
     def located_by(self, source: str) -> List[str]:
         return [name for name in self.holders if self.source_of(name) == source]
+
+    def scans(self, holder: str) -> bool:
+        """Whether a plate is set straight down into it, where the line scanner sees the pocket."""
+        return self.method == "default" and self.source_of(holder) == "scan"
 
     def entry(self, remembered: bool = False, missed: int = 0) -> Entry:
         placing = self.placing
@@ -445,6 +476,8 @@ class SimSettings(Section):
     force_vibration_n: float = within(0, 2)
     pocket_error_mm: Tuple[float, float]
     rigid_fingers: bool
+    scanner_noise_mm: float = within(0, 1)
+    scanner_dropouts: float = within(0, 1)
     plates: Optional[List[str]]
     places: Dict[str, Tuple[float, float, float, float]]
     riser_mm: float = within(0, 300)

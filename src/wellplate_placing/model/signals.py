@@ -74,6 +74,18 @@ class Wrench:
 
 
 @dataclass(frozen=True, eq=False)
+class Cloud:
+    stamp: float
+    points: np.ndarray  # N x 3; one that was not measured is not finite
+
+
+@dataclass(frozen=True)
+class StampedPose:
+    stamp: float
+    pose: Pose
+
+
+@dataclass(frozen=True, eq=False)
 class Twist:
     """The grip's velocity, in the base's axes."""
 
@@ -234,6 +246,32 @@ class SlideStatus:
     groove_sigma: float = float("inf")
     contact_point: np.ndarray = field(default_factory=_zeros)
     pocket: Pose = field(default_factory=Pose)
+
+
+@dataclass(frozen=True)
+class ScanGoal:
+    SURVEY = "survey"
+    LOOK = "look"
+    GLANCE = "glance"
+    WITHDRAW = "withdraw"
+    STOP = "stop"
+
+    stamp: float
+    id: int
+    job: str
+    holder_name: str = ""
+    labware: str = ""
+    pocket: Pose = field(default_factory=Pose)
+    plate: Pose = field(default_factory=Pose)
+
+
+@dataclass(frozen=True)
+class ScanResult:
+    stamp: float
+    id: int
+    plate: Pose
+    cause: str = ""
+    message: str = ""
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,10 @@ ARM_CONTROLLER = Topic("arm/controller", signals.Text)
 ARM_STATUS = Topic("arm/status", signals.ArmStatus)
 GRIPPER_COMMAND = Topic("gripper/command", signals.GripperCommand)
 GRIPPER_STATE = Topic("gripper/state", signals.GripperState)
+SCANNER_PROFILE = Topic("scanner/profile", signals.Cloud, "scanner")
+SCANNER_LASER = Topic("scanner/laser", signals.Text)
+SCANNER_POSE = Topic("scanner/pose", signals.StampedPose, urdf.BASE)
+SCANNER_COMMAND = Topic("scanner/command", signals.StampedPose, urdf.BASE)
 
 # The pipeline's results.
 MARKERS = Topic("wellplate/markers", signals.MarkerSightings, urdf.CAMERA)
@@ -36,6 +40,7 @@ GEL_PICTURE = {
 FINGERS = Topic("wellplate/fingers", signals.FingerDisplacement, urdf.GRIP)
 PLATE_POSE = Topic("wellplate/plate_pose", signals.PlatePose, urdf.GRIP)
 WRENCH = Topic("wellplate/wrench", signals.Wrench, urdf.FORCE_SENSOR)
+SCAN = Topic("wellplate/scan", signals.Cloud, urdf.BASE)
 PHASE = Topic("wellplate/phase", signals.Text, latched=True)
 STATUS = Topic("wellplate/status", signals.CellStatus, latched=True)
 
@@ -50,6 +55,8 @@ FORCE_COMMAND = Topic("wellplate/internal/force_command", signals.ForceCommand, 
 FORCE_STATE = Topic("wellplate/internal/force_state", signals.ForceState, urdf.BASE)
 SLIDE_GOAL = Topic("wellplate/internal/slide_goal", signals.SlideGoal, urdf.BASE)
 SLIDE_STATUS = Topic("wellplate/internal/slide_status", signals.SlideStatus, urdf.BASE)
+SCAN_GOAL = Topic("wellplate/internal/scan_goal", signals.ScanGoal, urdf.BASE)
+SCAN_RESULT = Topic("wellplate/internal/scan_result", signals.ScanResult)
 SNAPSHOT = Topic("wellplate/internal/snapshot", signals.Snapshot)
 # A transfer's record as JSON, without the measurements, as it begins and as it ends.
 RECORD = Topic("wellplate/internal/record", signals.Text, latched=True)

@@ -179,6 +179,37 @@ def _decode_trajectory(message: JointTrajectory) -> Trajectory:
     return Trajectory(_stamp(message), times, *np.array(rows)[..., columns].swapaxes(0, 1))
 
 
+def _encode_cloud(cloud: signals.Cloud) -> sensor.PointCloud2:
+    points, kind = np.asarray(cloud.points, "<f4"), sensor.PointField.FLOAT32
+    return sensor.PointCloud2(
+        height=1,
+        width=len(points),
+        fields=[sensor.PointField(name, 4 * index, kind, 1) for index, name in enumerate("xyz")],
+        point_step=12,
+        row_step=points.nbytes,
+        data=points.tobytes(),
+        is_dense=bool(np.isfinite(points).all()),
+    )
+
+
+def _decode_cloud(message: sensor.PointCloud2) -> signals.Cloud:
+    kinds = {sensor.PointField.FLOAT32: "f4", sensor.PointField.FLOAT64: "f8"}
+    fields = {each.name: each for each in message.fields if each.datatype in kinds}
+    if not set("xyz") <= set(fields):
+        raise ValueError("it needs the fields x, y and z, as floats")
+    shape, strides = (message.height, message.width), (message.row_step, message.point_step)
+    if not message.height * message.width:
+        return signals.Cloud(_stamp(message), np.empty((0, 3)))
+    if 12 * message.height * message.width > len(message.data):
+        raise ValueError("its data is shorter than its width and height say")
+    order = ">" if message.is_bigendian else "<"
+    columns: list[np.ndarray] = [
+        np.ndarray(shape, order + kinds[each.datatype], message.data, each.offset, strides).ravel()
+        for each in map(fields.__getitem__, "xyz")
+    ]
+    return signals.Cloud(_stamp(message), np.column_stack(columns).astype(float))
+
+
 def _vectors(*vectors: np.ndarray) -> list[geometry.Vector3]:
     return [geometry.Vector3(*vector.tolist()) for vector in vectors]
 
@@ -207,6 +238,12 @@ _STANDARD = {
         geometry.TwistStamped,
         lambda s: geometry.TwistStamped(twist=geometry.Twist(*_vectors(s.linear, s.angular))),
         lambda m: signals.Twist(_stamp(m), _vector(m.twist.linear), _vector(m.twist.angular)),
+    ),
+    signals.Cloud: Codec(sensor.PointCloud2, _encode_cloud, _decode_cloud),
+    signals.StampedPose: Codec(
+        geometry.PoseStamped,
+        lambda s: geometry.PoseStamped(pose=pose_message(s.pose)),
+        lambda m: signals.StampedPose(_stamp(m), pose_from(m.pose)),
     ),
     Trajectory: Codec(JointTrajectory, _encode_trajectory, _decode_trajectory),
 }

@@ -16,6 +16,7 @@ from wellplate_placing.pipeline.arm import ArmLink, PlannedMotion
 from wellplate_placing.pipeline.guard import GuardedMotion
 from wellplate_placing.pipeline.proxies import EyesProxy, GripperProxy, TouchProxy
 from wellplate_placing.pipeline.recorder import Recorder
+from wellplate_placing.pipeline.scanner_proxy import ScannerProxy
 from wellplate_placing.pipeline.watch import CellWatch
 from wellplate_placing.task.interfaces import FreeMotion, Robot
 from wellplate_placing.task.job import Goal, Job, Outcome, check_fit, check_holder, describe
@@ -54,6 +55,7 @@ class TaskRunner:
             CellWatch(bus, settings),
             link.where,
             self._equip,
+            ScannerProxy(bus, settings),
         )
         self._ledger, self._memory = Ledger(folder), PocketMemory()
         self._transfer: Transfer | None = None

@@ -107,6 +107,22 @@ class Touch(Protocol):
     def stop(self) -> None: ...
 
 
+class Scanner(Protocol):
+    """The line scanner, on an arm of its own. It moves only while ours stands still."""
+
+    def survey(self) -> Steps[None]:
+        """Finds the holders that `Eyes.locate` then tells of, and withdraws."""
+
+    def look(
+        self, holder: str, labware: str, pocket: Pose, plate: Pose, closely: bool
+    ) -> Steps[Pose]:
+        """The held plate's pose in the pocket, which is expected to be `plate`."""
+
+    def withdraw(self) -> Steps[None]: ...
+
+    def stop(self) -> None: ...
+
+
 class Watch(Protocol):
     """Looks out for what no single step would notice."""
 
@@ -135,6 +151,7 @@ class Robot:
     watch: Watch
     where: Callable[[], Pose]  # the grip, even while it moves
     begin: Callable[[Job], None]  # gives every part the settings of a transfer
+    scanner: Scanner
 
 
 def wait_until(

@@ -59,6 +59,11 @@ class Layout:
         clear = pocket.position[2] + self._tallest(name) + (settings.motion.margin_mm + 0.2) * MM
         return plate.shifted(UP * max(clear - lowest, 0.0)) @ self.plate_T_grip
 
+    def hover(self, name: str) -> Pose:
+        """The same for a plate that is scanned: level, and over the middle."""
+        clear = self._tallest(name) + (self.settings.motion.margin_mm + 0.2) * MM
+        return self.pocket(name).shifted(UP * clear) @ self.plate_T_grip
+
     def _turned(self, name: str) -> bool:
         pose = self.seen[name]
         outwards = math.atan2(pose.position[1], pose.position[0])

@@ -22,6 +22,7 @@ from wellplate_placing.task.interfaces import Robot, Steps, holds
 from wellplate_placing.task.job import Goal, Job, Outcome
 from wellplate_placing.task.layout import Layout
 from wellplate_placing.task.ledger import Ledger
+from wellplate_placing.task.lowering import SCAN_MISSES, lower_by_scan
 from wellplate_placing.task.memory import PocketMemory
 
 State = Steps[Optional[Phase]]
@@ -70,7 +71,7 @@ class Phases:
             Phase.GRASP: self._grasp,
             Phase.LIFT: self._lift,
             Phase.CARRY: self._carry,
-            Phase.ORIENT: self._slide_in,
+            Phase.ORIENT: self._place,
             Phase.SET_DOWN: self._lower_blindly,
             Phase.RETRY: self._back_off,
             Phase.PUT_BACK: self._back_off,
@@ -95,6 +96,7 @@ class Phases:
 
     def _locate(self) -> State:
         robot = self._robot
+        yield from robot.scanner.withdraw()
         holding = yield from self._free_the_fingers()
         move = self._ledger.move
         source, target = move.plate.holder, self._target
@@ -107,6 +109,7 @@ class Phases:
             yield from self._hand.feel()
             if not target:
                 return None
+        yield from robot.scanner.survey()
         # A recovery must not fail for want of the source's marker.
         seen = yield from robot.eyes.locate([name for name in (source, target) if name])
         self._layout = choose_ends(
@@ -201,6 +204,8 @@ class Phases:
         layout = self._layout.corrected(aim.holder, aim.pocket)
         if self._blind:
             grip = layout.above(aim.pocket @ layout.plate_T_grip)
+        elif self._settings.scans(aim.holder):
+            grip = layout.hover(aim.holder)
         else:
             grip = layout.entry(aim.holder, aim.pocket, aim.remembered, aim.missed)
         empty = [name for name in (self._home,) if name != aim.holder or self._blind]
@@ -211,6 +216,26 @@ class Phases:
                 raise
             return self._give_up(error)
         return Phase.SET_DOWN if self._blind else Phase.ORIENT
+
+    def _place(self) -> State:
+        return self._scan_in() if self._settings.scans(self._aim.holder) else self._slide_in()
+
+    def _scan_in(self) -> State:
+        holder, labware, then = self._aim.holder, self._ledger.move.plate.labware, Phase.RELEASE
+        try:
+            yield from lower_by_scan(self._robot, self._layout, holder, labware, self._on_scan)
+        except TransferError as miss:
+            if miss.cause not in SCAN_MISSES:
+                raise
+            if miss.cause is Cause.TARGET_OCCUPIED:
+                self._ledger.not_empty(holder)
+            then = self._give_up(miss)
+        yield from self._robot.scanner.withdraw()
+        return then
+
+    def _on_scan(self, phase: Phase) -> None:
+        self.tries += phase is Phase.DESCEND and not self.given_up
+        self._enter(phase)
 
     def _slide_in(self) -> State:
         touch, aim, settings = self._robot.touch, self._aim, self._settings

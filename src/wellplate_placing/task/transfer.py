@@ -163,6 +163,7 @@ class Transfer:
             self._stopped_in = self._phase
             self._enter(Phase.STOP)
         self._robot.touch.stop()
+        self._robot.scanner.stop()
         yield from self._robot.arm.stop()
 
     def _enter(self, phase: Phase) -> None:

@@ -1,0 +1,8 @@
+# Internal: may change in any release.
+Header header
+uint32 id
+string job                     # survey, look, glance, withdraw or stop
+string holder_name
+string labware
+geometry_msgs/Pose pocket
+geometry_msgs/Pose plate       # where it is expected, in the pocket

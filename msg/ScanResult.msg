@@ -1,0 +1,6 @@
+# Internal: may change in any release.
+Header header
+uint32 id
+geometry_msgs/Pose plate       # where it was seen, in the pocket
+string cause                   # of a failure
+string message

@@ -1,0 +1,1 @@
+"""The laser line scanner's geometry and perception: see docs/scanner.md."""
