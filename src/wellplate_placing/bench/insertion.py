@@ -38,7 +38,7 @@ STRATEGIES = ("taught", "other", "scanner")
 _GRIP_T_PART = Pose.from_rpy((0, 0, -40 * MM))
 _PLACES = np.array([(0.42, -0.12, 0.12), (0.55, 0.12, 0.25)])
 _FAR = 7 * MM  # beyond the stand-off: the first scan is made where no error can cause a touch
-_MARGIN = 7 * MM  # of a sweep, for both arms' errors
+_WIDE, _NARROW = 12 * MM, 4 * MM  # a sweep's margin, before and after the port has been seen
 _ARRIVED = 0.4 * MM
 
 
@@ -119,11 +119,17 @@ class SmallRig:
         self._random = random = np.random.default_rng(seed)
         place = Pose.from_rpy(random.uniform(*_PLACES), *np.radians(random.uniform(-15, 15, 3)))
         offsets = configuration.sim.joint_offset_deg
-        self.world = SmallParts(experiment.part, experiment.port, _GRIP_T_PART, place, offsets, random)
-        self._planner, self._towards = Planner(self._settings.motion), unit(np.array(experiment.seen_from))
+        self.world = SmallParts(
+            experiment.part, experiment.port, _GRIP_T_PART, place, offsets, random
+        )
+        self._planner, self._towards = (
+            Planner(self._settings.motion),
+            unit(np.array(experiment.seen_from)),
+        )
         self._ready = Pose.from_rpy((0, 0, experiment.stand_off * MM))
         self.taught = self.world.teach(self._ready, READY)
         self._port = Arm().forward(self.taught) @ _GRIP_T_PART @ self._ready.inverse()
+        self._seen: Pose | None = None  # the port, as the scanner's arm has it
         self._bring_scanner()
         self._seeker = self._complete(self._learn())
         self._bring_scanner()  # nothing may rest on its standing just as it stood then
@@ -157,7 +163,9 @@ class SmallRig:
             self._complete(insertion.run(far))
         except TransferError as error:
             message = str(error)
-        return Attempt(self._inserted(), not message, insertion.tries, [*offs, self._off()][0], message)
+        return Attempt(
+            self._inserted(), not message, insertion.tries, [*offs, self._off()][0], message
+        )
 
     def _bring_scanner(self) -> None:
         experiment, self._bus = self._experiment, LocalBus()
@@ -176,26 +184,29 @@ class SmallRig:
                 for solids in (experiment.part, experiment.port)
             )
             return PlugAndSocket(plug, socket)
-        seeker = RodAndEye(2 * experiment.part[0].radius * MM, _THROUGH * MM, self._towards, noise, gap)
+        seeker = RodAndEye(
+            2 * experiment.part[0].radius * MM, _THROUGH * MM, self._towards, noise, gap
+        )
         scan = yield from self._sweeper.sweep(self._sweep(self._ready))
         yield from seeker.learn(scan, self._port, experiment.stand_off * MM)
         return seeker
 
     def _sweep(self, part: Pose) -> Sweep:
-        experiment, port = self._experiment, self._port
+        experiment, port = self._experiment, self._seen or self._port
         span = part.position[2] + experiment.span * MM
         return sweep_over(
             port.apply((0, 0, span / 2)),
             port.rotation @ self._towards,
             port.rotation @ experiment.line,
             experiment.optics.stand_off,
-            span + _MARGIN,
+            span + (_NARROW if self._seen else _WIDE),
             experiment.gap * MM,
         )
 
     def _look(self, expected: Pose, _: bool) -> Steps[Pose]:
         scan = yield from self._sweeper.sweep(self._sweep(expected))
-        return (yield from self._seeker.sight(scan, self._port, expected))
+        self._seen, part = yield from self._seeker.sight(scan, self._seen or self._port, expected)
+        return part
 
     def _move(self, grip: Pose) -> Steps[None]:
         for path in self._planner.straight(self.world.joints, grip, Scene([])):

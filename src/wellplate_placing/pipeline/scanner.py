@@ -32,11 +32,16 @@ class ScannerStage:
 
     def __init__(self, bus: Bus, settings: Settings) -> None:
         self._bus, self._settings, self._arm = bus, settings, Arm()
-        self._sweeper, self._namer = Sweeper(bus, settings.scanner), HolderNamer(bus, settings, "scan")
+        self._sweeper, self._namer = (
+            Sweeper(bus, settings.scanner),
+            HolderNamer(bus, settings, "scan"),
+        )
         self._names = settings.located_by("scan")
         self._shapes = known_shapes(settings, self._names, _VOXEL)
         self._holders: list[HolderPose] = []
-        self._problems = [f"{name}: the scanner surveys as a transfer begins" for name in self._names]
+        self._problems = [
+            f"{name}: the scanner surveys as a transfer begins" for name in self._names
+        ]
         self._job: Steps[Pose | None] | None = None
         self._joints = Latest(bus, topics.JOINTS)
         self._located = bus.publisher(topics.LOCATED["scan"])
@@ -87,7 +92,7 @@ class ScannerStage:
     def _survey(self) -> Steps[None]:
         scanner, strips = self._settings.scanner, []
         for sweep in sweeps.survey(
-            *scanner.area, scanner.stand_off_mm * MM, scanner.line_mm * MM, _VOXEL
+            scanner.area, scanner.stand_off_mm * MM, scanner.line_mm * MM, _VOXEL
         ):
             strips.append(thin((yield from self._sweeper.sweep(sweep)), _VOXEL / 2))
         yield from self._withdraw()
@@ -101,7 +106,9 @@ class ScannerStage:
         matches = []
         for cluster in segment(points, table, _CLEARANCE, _VOXEL):
             yield
-            match = identify(cluster, self._shapes, table.pose.inverse().apply(viewpoint), _TOLERANCE)
+            match = identify(
+                cluster, self._shapes, table.pose.inverse().apply(viewpoint), _TOLERANCE
+            )
             matches += [match.moved(table.pose)] if match else []
         named, self._problems = self._namer.name(matches)
         self._holders = [
@@ -111,13 +118,17 @@ class ScannerStage:
 
     def _look(self, goal: ScanGoal, closely: bool) -> Steps[Pose]:
         settings, holder = self._settings, self._settings.holders[goal.holder_name]
-        seeker = nest.Nest(goal.holder_name, holder, settings.labware[goal.labware], settings.scanner)
+        seeker = nest.Nest(
+            goal.holder_name, holder, settings.labware[goal.labware], settings.scanner
+        )
         views = {
             corner: nest.corner_sweep(goal.pocket, holder, corner, settings.scanner)
             for corner in nest.corners_to_scan(goal.pocket)
         }
         here, sightings, scans = (yield from self._sweeper.pose()), [], []
-        for corner in sorted(views, key=lambda each: here.distance_to(views[each].start))[: 1 + closely]:
+        for corner in sorted(views, key=lambda each: here.distance_to(views[each].start))[
+            : 1 + closely
+        ]:
             scans.append((yield from self._sweeper.sweep(views[corner], (yield from self._grip()))))
             self._sweeper.show(np.concatenate(scans))
             sightings.append((yield from seeker.sight(scans[-1], corner, goal.pocket, goal.plate)))

@@ -30,7 +30,9 @@ class ScannerProxy:
         if self._fitted:
             yield from self._ask(ScanGoal.WITHDRAW)
 
-    def look(self, holder: str, labware: str, pocket: Pose, plate: Pose, closely: bool) -> Steps[Pose]:
+    def look(
+        self, holder: str, labware: str, pocket: Pose, plate: Pose, closely: bool
+    ) -> Steps[Pose]:
         job = ScanGoal.LOOK if closely else ScanGoal.GLANCE
         return self._ask(job, holder, labware, pocket, plate)
 

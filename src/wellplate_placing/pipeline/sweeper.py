@@ -75,7 +75,10 @@ class Sweeper:
         finally:
             self._recording = False
             self._laser.publish(Text("off"))
-        if len(self._profiles) < _LEAST_PROFILES * sweep.start.distance_to(sweep.end) / sweep.spacing:
+        if (
+            len(self._profiles)
+            < _LEAST_PROFILES * sweep.start.distance_to(sweep.end) / sweep.spacing
+        ):
             raise TransferError(
                 Cause.SENSOR_SILENT,
                 f"a sweep brought {len(self._profiles)} profiles on {topics.SCANNER_PROFILE.name}; "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Generator
+from typing import Generator, Tuple
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.scanning.matching import Part, Search, find
 
-Sight = Generator[None, None, Pose]
+Sight = Generator[None, None, Tuple[Pose, Pose]]  # the port, and in it the part
 
 _REACH = 9 * MM  # the most by which the two arms may disagree
-_ROD_DIAMETERS = 25  # so much of a rod is fitted
+_ROD_DIAMETERS = 40  # so much of a rod is fitted
 _AROUND_EYE, _EYE_HALF_DEPTH = 2.0 * MM, 0.65 * MM
 
 
@@ -31,8 +31,10 @@ class PlugAndSocket:
         """`port` and, in it, `part` are the poses that are expected."""
         socket = yield from _port(find(scan, self._socket, port, _REACH, self._random))
         local = socket.inverse().apply(scan)
-        rest = np.delete(local, self._socket.surface.offsets(local, 3 * self._socket.tolerance)[0], 0)
-        return (yield from _part(find(rest, self._plug, part, _REACH, self._random)))
+        rest = np.delete(
+            local, self._socket.surface.offsets(local, 3 * self._socket.tolerance)[0], 0
+        )
+        return socket, (yield from _part(find(rest, self._plug, part, _REACH, self._random)))
 
 
 class RodAndEye:
@@ -64,11 +66,12 @@ class RodAndEye:
     def sight(self, scan: np.ndarray, port: Pose, part: Pose) -> Sight:
         local = port.inverse().apply(scan)
         expected = Pose.from_rpy((0, 0, self._home))
-        eye = yield from _port(find(local, self._eye, expected, _REACH / 2, self._random))
+        eye = yield from _port(find(local, self._eye, expected, _REACH, self._random))
         apart = np.abs(local[:, 2] - eye.position[2]) > _EYE_HALF_DEPTH
         apart &= np.linalg.norm(local[:, :2] - eye.position[:2], axis=1) < _REACH
         tip = yield from self._tip(local[apart])
-        return Pose(tip - eye.position + expected.position)
+        shift = Pose(eye.position - expected.position)
+        return port @ shift, Pose(tip - shift.position)
 
     def _tip(self, points: np.ndarray) -> Generator[None, None, np.ndarray]:
         """Nothing faces along a rod, so no fit can tell where it ends: its last points do."""
@@ -94,14 +97,14 @@ def _half_rod(diameter: float, towards_scanner: np.ndarray) -> Surface:
     return Surface(points.reshape(-1, 3), spacing, np.tile(ring, (len(heights), 1)))
 
 
-def _port(search: Search) -> Sight:
+def _port(search: Search) -> Generator[None, None, Pose]:
     pose = yield from search
     if pose is None:
         raise TransferError(Cause.HOLDER_NOT_FOUND, "the scan shows no port where it should be")
     return pose
 
 
-def _part(search: Search) -> Sight:
+def _part(search: Search) -> Generator[None, None, Pose]:
     pose = yield from search
     if pose is None:
         raise _no_part()

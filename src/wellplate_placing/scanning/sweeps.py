@@ -1,4 +1,4 @@
-"""Where the scanner goes. Its laser shines along z, its line runs along x, and it sweeps along y."""
+"""Where the scanner goes. Its laser shines along z, its line runs along x, it sweeps along y."""
 
 from __future__ import annotations
 
@@ -32,17 +32,16 @@ class Sweep:
 def sweep_over(
     target: Vector, seen_from: Vector, line: Vector, stand_off: float, length: float, spacing: float
 ) -> Sweep:
-    """`seen_from` is a direction; the laser's line lies as near to the direction `line` as it can."""
+    """`seen_from` and `line` are directions. The laser's line lies as near to `line` as it can."""
     z = -unit(np.array(seen_from, dtype=float))
     y = unit(cross(z, line))
     middle = Pose(target - z * stand_off, np.column_stack([cross(y, z), y, z]))
     return Sweep(middle.shifted(-y * length / 2), middle.shifted(y * length / 2), spacing)
 
 
-def survey(
-    low: np.ndarray, high: np.ndarray, stand_off: float, line: float, spacing: float
-) -> list[Sweep]:
-    """Strips along y over a level rectangle, between two of its corners. The furthest is first."""
+def survey(area: np.ndarray, stand_off: float, line: float, spacing: float) -> list[Sweep]:
+    """Strips along y over a level rectangle, given by two corners. The furthest comes first."""
+    low, high = area
     count = math.ceil((high[0] - low[0]) / (line * (1 - _SURVEY_OVERLAP)))
     seen_from = (math.sin(_SURVEY_LEAN), 0, math.cos(_SURVEY_LEAN))
     middles = np.linspace(high[0], low[0], 2 * count + 1)[1::2]
@@ -66,7 +65,9 @@ def around(start: Pose, end: Pose, axis: np.ndarray, fraction: float) -> Pose:
 
     def spoke(bearing: float, radius: float, height: float) -> Pose:
         yaw = outwards + bearing
-        return Pose.from_rpy(axis + radius * np.array([math.cos(yaw), math.sin(yaw), 0]) + UP * height, yaw=yaw)
+        return Pose.from_rpy(
+            axis + radius * np.array([math.cos(yaw), math.sin(yaw), 0]) + UP * height, yaw=yaw
+        )
 
     first, last = polar(start), polar(end)
     attitude = (spoke(*first).inverse() @ start).interpolate(spoke(*last).inverse() @ end, fraction)

@@ -67,9 +67,7 @@ class LineScanner:
     def _measured(self, ranges: np.ndarray, kept: np.ndarray) -> np.ndarray:
         optics, random = self._optics, self._random
         own = ranges[kept]
-        before, after = (
-            ranges[np.clip(kept + way, 0, optics.points - 1)] - own for way in (-1, 1)
-        )
+        before, after = (ranges[np.clip(kept + way, 0, optics.points - 1)] - own for way in (-1, 1))
         pitch = own * optics.line / optics.stand_off / optics.points
         slope = np.nan_to_num(np.fmin(np.abs(before), np.abs(after))) / pitch
         noise = optics.noise * (own / optics.stand_off) ** 2 * np.sqrt(1 + slope**2 / 4)
@@ -85,7 +83,17 @@ class LineScanner:
         count = len(directions)
         geoms, distances = np.empty(count, np.int32), np.empty(count)
         mujoco.mj_multiRay(
-            self._model, self._data, origin, directions.ravel(), None, 1, -1, geoms, distances, count, 1.0
+            self._model,
+            self._data,
+            origin,
+            directions.ravel(),
+            None,
+            1,
+            -1,
+            geoms,
+            distances,
+            count,
+            1.0,
         )
         distances[geoms < 0] = np.nan
         return distances

@@ -33,7 +33,9 @@ class Solid:
     def geom(self) -> str:
         one, other = np.array([self.one, self.other]) * MM
         if self.radius:
-            return f'<geom type="capsule" fromto="{_text(*one, *other)}" size="{self.radius * MM}"/>'
+            return (
+                f'<geom type="capsule" fromto="{_text(*one, *other)}" size="{self.radius * MM}"/>'
+            )
         centre, half = (one + other) / 2, np.abs(other - one) / 2
         return f'<geom type="box" pos="{_text(*centre)}" size="{_text(*half)}"/>'
 
@@ -50,9 +52,9 @@ class SmallParts:
         joint_offset_deg: float,
         random: np.random.Generator,
     ) -> None:
-        quaternion = np.roll(port_pose.quaternion_xyzw, 1)
+        place, turn = _text(*port_pose.position), _text(*np.roll(port_pose.quaternion_xyzw, 1))
         self.model = mujoco.MjModel.from_xml_string(
-            f'<mujoco><worldbody><body pos="{_text(*port_pose.position)}" quat="{_text(*quaternion)}">'
+            f'<mujoco><worldbody><body pos="{place}" quat="{turn}">'
             + "".join(solid.geom() for solid in port)
             + '</body><body><freejoint/><inertial pos="0 0 0" mass="1" diaginertia="1 1 1"/>'
             + "".join(solid.geom() for solid in part)
