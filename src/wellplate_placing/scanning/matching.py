@@ -69,9 +69,10 @@ def within(scan: np.ndarray, surface: Surface, pose: Pose, margin: float) -> np.
 def _starts(
     scan: np.ndarray, part: Part, expected: Pose, reach: float, random: np.random.Generator
 ) -> Iterator[tuple[Pose, float]]:
-    """Each with how far off it may be. The expected pose comes first, as it costs nothing."""
+    """Each with how far off it may be. The expected pose comes first, as it costs least."""
     if len(scan) < FEWEST_POINTS:
         return
+    yield expected, part.gap
     yield expected, reach
     voxel = 2 * max(part.surface.spacing, part.gap)
     for _ in range(_ROUNDS):

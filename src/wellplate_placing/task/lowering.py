@@ -9,6 +9,7 @@ from typing import Callable
 import numpy as np
 
 from wellplate_placing.model.errors import Cause
+from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.signals import Phase
 from wellplate_placing.task.insertion import UNSEEN, Fitting, Insertion
@@ -21,6 +22,7 @@ _OVER_RIM = 1.5 * MM
 _TRUSTED = 0.4 * MM
 _INSIDE = np.array([1.5, 1.5, 0.5]) * MM  # a groove is 2 mm wide, and at least 1 mm high
 _PRESS = 0.1 * MM  # the fingers' springs take it up
+_GENTLY_MM_S2 = 40.0  # at 1000, the arm's inertia swings the plate 0.1 mm off its line
 
 
 def lower_by_scan(
@@ -34,11 +36,16 @@ def lower_by_scan(
     stand_off = scanner.rim_height_mm * MM + _OVER_RIM
     fitting = Fitting(grip_T_plate, outline, stand_off, _TRUSTED, _INSIDE, _PRESS, scanner.tries)
     scene = layout.scene(holding=True, touching=holder)
-    insertion = Insertion(
-        fitting,
-        grip,
-        functools.partial(robot.scanner.look, holder, kind, pocket),
-        lambda goal: robot.arm.straight(goal, scene),
-        report,
-    )
-    yield from insertion.run(pocket.inverse() @ grip @ grip_T_plate)
+    usual = layout.settings.motion
+
+    def move(goal: Pose) -> Steps[None]:
+        if robot.where().distance_to(goal) < 2 * stand_off:
+            robot.arm.pace(usual.copy(update={"acceleration_mm_s2": _GENTLY_MM_S2}))
+        try:
+            yield from robot.arm.straight(goal, scene)
+        finally:
+            robot.arm.pace(usual)
+
+    look = functools.partial(robot.scanner.look, holder, kind, pocket)
+    expected = pocket.inverse() @ grip @ grip_T_plate
+    yield from Insertion(fitting, grip, look, move, report).run(expected)
