@@ -5,6 +5,7 @@ The laser is the frame's origin and shines along z; its line runs along x.
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -38,7 +39,9 @@ class LineScanner:
         optics: Optics,
         random: np.random.Generator,
     ) -> None:
-        self._model, self._data, self._optics, self._random = model, data, optics, random
+        self._model, self._data, self._optics, self._random = copy.copy(model), data, optics, random
+        # mj_multiRay culls by bounds that leave out whatever does not collide, and so cuts it off.
+        self._model.body_bvhadr[:] = -1
         along = np.linspace(-0.5, 0.5, optics.points)
         self._angles = np.arctan2(along * optics.line, optics.stand_off)
         self._rays = np.column_stack([np.sin(self._angles), 0 * along, np.cos(self._angles)])
