@@ -1,4 +1,4 @@
-# Internal: may change in any release.
+# Internal: may change in any release. It is repeated, with its stamp, until its result is done.
 Header header
 uint32 id
 string job                     # survey, look, glance, withdraw or stop

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wellplate_placing.cli.output import add_command, report
-from wellplate_placing.cli.trials import add_trial_flags, run_trials
+from wellplate_placing.cli.trials import add_trial_flags, need_two, run_trials
 from wellplate_placing.model.loading import load
 
 _TITLES = {
@@ -25,15 +25,48 @@ def register(kinds: Any) -> None:
     parser = add_command(
         kinds,
         "insertion",
-        "put a thread or a USB plug in by the line scanner, and by proprioception alone",
+        "put a thread, a USB plug or a plate in by the line scanner",
         "bench insertion thread --trials 5",
     )
-    parser.add_argument("part", choices=tuple(_PAPER))
+    parser.add_argument("part", choices=(*_PAPER, "plate"))
     add_trial_flags(parser, trials=10)
     parser.set_defaults(run=_run)
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    (_plates if arguments.part == "plate" else _small_parts)(arguments)
+
+
+def _plates(arguments: argparse.Namespace) -> None:
+    from wellplate_placing.bench import lowering, placing  # MuJoCo is slow to load
+
+    configuration = load(arguments.settings, ["locate=scan", "sim.markers=false", *arguments.set])
+    need_two(configuration)
+    runs = run_trials(arguments, functools.partial(lowering.run_lowering, configuration), "")
+    result = placing.summarise([each.trial for each in runs])
+    result.update(simulated=True, part="plate")
+    result["without_sliding"] = sum(each.clean for each in runs)
+    result["touched_a_groove"] = [
+        {"seed": each.trial.seed, "clearance_mm": round(each.clearance_mm, 3)}
+        for each in runs
+        if each.height_mm >= lowering.LEAST_SLIDE_MM
+    ]
+    slid = [each.slid_mm for each in runs]
+    result["slid_mm"] = {"mean": round(float(np.mean(slid)), 3), "max": round(max(slid), 3)}
+    lines = [
+        "simulated: seated {seated} of {trials}, {without_sliding} without sliding, {first_try} at "
+        "the first try; false successes {false_successes}".format(**result),
+        *(f"  {cause}: {count}" for cause, count in result["errors"].items()),
+        f"{'':16}{'mean':>8}{'max':>8}",
+        *(
+            "{:16}{mean:8.3f}{max:8.3f}".format(name, **result[name])
+            for name in ("slid_mm", "holder_shift_mm", "peak_force_n", "cycle_time_s")
+        ),
+    ]
+    report(arguments, result, "\n".join(lines))
+
+
+def _small_parts(arguments: argparse.Namespace) -> None:
     from wellplate_placing.bench.insertion import run_experiment  # MuJoCo is slow to load
 
     configuration, part = load(arguments.settings, arguments.set), arguments.part

@@ -269,7 +269,8 @@ class ScanGoal:
 class ScanResult:
     stamp: float
     id: int
-    plate: Pose
+    done: bool
+    plate: Pose = field(default_factory=Pose)
     cause: str = ""
     message: str = ""
 

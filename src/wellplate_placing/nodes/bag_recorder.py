@@ -38,6 +38,7 @@ _COPIED: tuple[Topic[Any], ...] = (
     topics.GRIPPER_STATE,
     topics.MARKERS,
     topics.HOLDERS,
+    topics.SCAN,
     *topics.GEL_EDGE.values(),
     topics.FINGERS,
     topics.PLATE_POSE,

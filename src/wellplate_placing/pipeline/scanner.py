@@ -10,7 +10,7 @@ import numpy as np
 from wellplate_placing.clouds.plane import find_plane
 from wellplate_placing.clouds.points import thin
 from wellplate_placing.clouds.shapes import known_shapes
-from wellplate_placing.clouds.tabletop import identify, segment
+from wellplate_placing.clouds.tabletop import Match, identify, segment
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import Cause, TransferError
@@ -25,6 +25,7 @@ from wellplate_placing.scanning import nest, sweeps
 from wellplate_placing.task.interfaces import Steps, fresh
 
 _VOXEL, _TOLERANCE, _CLEARANCE = 2.5 * MM, 5 * MM, 8 * MM
+_SIGMAS = 1 * MM, math.radians(0.5)  # assumed, for the survey's positions and headings
 
 
 class ScannerStage:
@@ -43,6 +44,7 @@ class ScannerStage:
             f"{name}: the scanner surveys as a transfer begins" for name in self._names
         ]
         self._job: Steps[Pose | None] | None = None
+        self._goal, self._result = (0, 0.0), ScanResult(0.0, 0, True)
         self._joints = Latest(bus, topics.JOINTS)
         self._located = bus.publisher(topics.LOCATED["scan"])
         self._results = bus.publisher(topics.SCAN_RESULT)
@@ -55,6 +57,9 @@ class ScannerStage:
         self._located.publish(poses)
 
     def _on_goal(self, goal: ScanGoal) -> None:
+        if (goal.id, goal.stamp) == self._goal:
+            self._results.publish(self._result)
+            return
         if self._job:
             self._job.close()
         jobs = {
@@ -63,7 +68,8 @@ class ScannerStage:
             ScanGoal.LOOK: lambda: self._look(goal, closely=True),
             ScanGoal.GLANCE: lambda: self._look(goal, closely=False),
         }
-        self._id, self._job = goal.id, jobs[goal.job]() if goal.job in jobs else None
+        self._goal, self._result = (goal.id, goal.stamp), ScanResult(goal.stamp, goal.id, False)
+        self._job = jobs[goal.job]() if goal.job in jobs else None
 
     def _tick(self) -> None:
         if self._job is None:
@@ -80,7 +86,8 @@ class ScannerStage:
             logging.getLogger("rosout").exception("the scan failed")
             cause, message = Cause.INTERNAL_ERROR.value, f"{error!r}; please report it"
         self._job = None
-        self._results.publish(ScanResult(self._bus.now(), self._id, plate, cause, message))
+        self._result = ScanResult(self._bus.now(), self._result.id, True, plate, cause, message)
+        self._results.publish(self._result)
 
     def _grip(self) -> Steps[np.ndarray]:
         joints = yield from fresh(self._joints, 0.3, self._bus.now, Cause.SENSOR_SILENT)
@@ -90,31 +97,35 @@ class ScannerStage:
         yield from self._sweeper.move(self._settings.scanner.park.pose, (yield from self._grip()))
 
     def _survey(self) -> Steps[None]:
+        """If a holder is missed, it scans again with its camera on the laser's other side."""
         scanner, strips = self._settings.scanner, []
-        for sweep in sweeps.survey(
-            scanner.area, scanner.stand_off_mm * MM, scanner.line_mm * MM, _VOXEL
-        ):
-            strips.append(thin((yield from self._sweeper.sweep(sweep)), _VOXEL / 2))
-        yield from self._withdraw()
-        points, viewpoint = np.concatenate(strips), 10 * sweep.towards_scanner
-        self._sweeper.show(points)
-        table = find_plane(points, _TOLERANCE / 2, viewpoint)
+        plan = sweeps.survey(scanner.area, scanner.stand_off_mm * MM, scanner.line_mm * MM, _VOXEL)
+        for lanes in (plan, [each.turned() for each in plan]):
+            for lane in lanes:
+                strips.append(thin((yield from self._sweeper.sweep(lane)), _VOXEL / 2))
+            yield from self._withdraw()
+            points = np.concatenate(strips)
+            self._sweeper.show(points)
+            named, self._problems = self._namer.name((yield from self._identify(points, plan)))
+            if not self._problems:
+                break
+        self._holders = [
+            HolderPose(name, match.fit.pose, *_SIGMAS, frames=1, settled=True, finished=True)
+            for name, match in named.items()
+        ]
+
+    def _identify(self, points: np.ndarray, lanes: list[sweeps.Sweep]) -> Steps[list[Match]]:
+        table, matches = find_plane(points, _TOLERANCE / 2, lanes[0].start.position), []
         if table is None:
             raise TransferError(
                 Cause.HOLDER_NOT_FOUND, "the survey shows no table; check scanner.area_height_mm"
             )
-        matches = []
         for cluster in segment(points, table, _CLEARANCE, _VOXEL):
             yield
-            match = identify(
-                cluster, self._shapes, table.pose.inverse().apply(viewpoint), _TOLERANCE
-            )
+            laser = sweeps.lit_from(lanes, table.pose.apply(cluster.mean(axis=0)))
+            match = identify(cluster, self._shapes, table.pose.inverse().apply(laser), _TOLERANCE)
             matches += [match.moved(table.pose)] if match else []
-        named, self._problems = self._namer.name(matches)
-        self._holders = [
-            HolderPose(name, match.fit.pose, MM, math.radians(0.5), 1, settled=True, finished=True)
-            for name, match in named.items()
-        ]
+        return matches
 
     def _look(self, goal: ScanGoal, closely: bool) -> Steps[Pose]:
         settings, holder = self._settings, self._settings.holders[goal.holder_name]

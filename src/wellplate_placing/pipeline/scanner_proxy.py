@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from wellplate_placing.model import topics
@@ -10,9 +11,9 @@ from wellplate_placing.model.errors import Cause, Glitch, TransferError
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import ScanGoal
-from wellplate_placing.task.interfaces import Steps, wait_until
+from wellplate_placing.task.interfaces import Steps
 
-_TIMEOUT_S = 300.0  # a slow carrier takes its time, and a dead node is missed by its pulse
+_ASK_AGAIN_S, _SILENCE_S = 0.5, 3.0
 
 
 class ScannerProxy:
@@ -42,17 +43,23 @@ class ScannerProxy:
 
     def _ask(self, job: str, *details: Any) -> Steps[Pose]:
         self._id += 1
-        self._goals.publish(ScanGoal(self._bus.now(), self._id, job, *details))
-        yield from wait_until(
-            lambda: self._result.message and self._result.message.id == self._id,
-            self._bus.now,
-            _TIMEOUT_S,
-            Cause.SENSOR_SILENT,
-            "the scanner did not answer; check the holder_detector node",
+        now = self._bus.now
+        goal, last = ScanGoal(now(), self._id, job, *details), self._result.message
+        asked, heard = -math.inf, now()
+        while abs(now() - heard) < _SILENCE_S:
+            if abs(now() - asked) > _ASK_AGAIN_S:
+                self._goals.publish(goal)
+                asked = now()
+            yield
+            result = self._result.message
+            if result and result is not last and result.id == self._id:
+                last, heard = result, now()
+                if result.cause:
+                    cause = Cause(result.cause)
+                    kind = Glitch if cause is Cause.SENSOR_SILENT else TransferError
+                    raise kind(cause, result.message)
+                if result.done:
+                    return result.plate
+        raise Glitch(
+            Cause.SENSOR_SILENT, "the holder_detector node does not answer for the scanner"
         )
-        result = self._result.message
-        assert result
-        if result.cause:
-            cause = Cause(result.cause)
-            raise (Glitch if cause is Cause.SENSOR_SILENT else TransferError)(cause, result.message)
-        return result.plate

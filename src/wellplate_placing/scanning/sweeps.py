@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Sequence
 
 import numpy as np
 
@@ -19,9 +20,10 @@ class Sweep:
     end: Pose
     spacing: float  # between profiles, at most
 
-    @property
-    def towards_scanner(self) -> np.ndarray:
-        return -self.start.rotation[:, 2]
+    def turned(self) -> Sweep:
+        """The same, with the scanner turned about its laser, so that other places lie in shadow."""
+        half_turn = Pose.from_rpy(yaw=math.pi)
+        return Sweep(self.start @ half_turn, self.end @ half_turn, self.spacing)
 
     def nearer_end_first(self, here: Pose) -> Sweep:
         if here.distance_to(self.start) <= here.distance_to(self.end):
@@ -50,6 +52,12 @@ def survey(area: np.ndarray, stand_off: float, line: float, spacing: float) -> l
         sweep_over((x, y, z), seen_from, (1, 0, 0), stand_off, high[1] - low[1], spacing)
         for x in middles
     ]
+
+
+def lit_from(lanes: Sequence[Sweep], point: np.ndarray) -> np.ndarray:
+    """Where the laser was as it passed the point, in the lane that has it nearest its middle."""
+    start = min((each.start for each in lanes), key=lambda at: abs(at.inverse().apply(point)[0]))
+    return start.apply(start.inverse().apply(point) * (0, 1, 0))
 
 
 def around(start: Pose, end: Pose, axis: np.ndarray, fraction: float) -> Pose:
