@@ -25,12 +25,14 @@ add_message_files(FILES
   GripperState.msg
   HolderPose.msg
   HolderPoses.msg
+  Look.msg
   MarkerSighting.msg
   MarkerSightings.msg
   Plate.msg
   PlatePose.msg
   ScanGoal.msg
   ScanResult.msg
+  SeenPlate.msg
   SlideGoal.msg
   SlideStatus.msg
   Snapshot.msg

@@ -21,6 +21,11 @@ camera:
   settled_deg: 0.2
   timeout_s: 15
 
+# The fixed camera's depth. It runs only with this `in_hand`, or for a holder with `locate: depth`.
+depth:
+  frames: 8           # averaged for each estimate
+  in_hand: false      # look at the held plate: to check touch, and to do without a gel that fails
+
 # All that hangs on the F/T sensor, in its frame. `wellplate calibrate payload` measures it.
 tool:
   mass_kg: 0.55

@@ -13,6 +13,7 @@ sim:
   pose_noise_mm: 0      # uniform +- on the target's x, y and z, on top of the camera's own error
   pose_noise_deg: 0     # the same on its yaw
   markers: true         # the holders carry markers
+  clear_plates: false   # the plates give the depth camera little to see
   force_sensor: true    # one is fitted
   fault: none           # one that strikes the first transfer: see docs/faults.md
   fault_phase: null     # such as descend; null: drawn from the seed

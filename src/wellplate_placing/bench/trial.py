@@ -73,6 +73,10 @@ class Rig:
             stage(self.bus, settings)
         if settings.located_by("scan"):
             ScannerStage(self.bus, settings)
+        if settings.uses_depth:
+            from wellplate_placing.pipeline import depth  # it needs small_gicp, and is slow to load
+
+            depth.build(self.bus, settings)
         self.task = TaskRunner(self.bus, settings, folder=folder)
         self.phases: list[Phase] = []
         self.outcome: Outcome | None = None

@@ -25,6 +25,7 @@ _FROM_PIP = {
     "matplotlib": "matplotlib",
     "mujoco": "mujoco",
     "small_gicp": "small-gicp",
+    "open3d": "open3d",
     "torch": "torch",
     **dict.fromkeys(("sila2", "grpc"), "'sila2>=0.13,<0.15'"),
 }

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 def add_trial_flags(parser: argparse.ArgumentParser, trials: int) -> None:
     parser.add_argument(
-        "--trials", type=_at_least(1), default=trials, metavar="N", help=f"default: {trials}"
+        "--trials", type=at_least(1), default=trials, metavar="N", help=f"default: {trials}"
     )
-    parser.add_argument("--seed", type=_at_least(0), default=0, metavar="S")
-    parser.add_argument("--jobs", type=_at_least(1), metavar="N", help="default: one for each core")
+    parser.add_argument("--seed", type=at_least(0), default=0, metavar="S")
+    parser.add_argument("--jobs", type=at_least(1), metavar="N", help="default: one for each core")
     add_settings_flags(parser)
     add_json_flag(parser)
 
@@ -66,7 +66,7 @@ def need_two(configuration: Configuration) -> None:
         )
 
 
-def _at_least(least: int) -> Callable[[str], int]:
+def at_least(least: int) -> Callable[[str], int]:
     def whole_number(text: str) -> int:
         if not text.strip().isdecimal() or int(text) < least:
             raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more")

@@ -50,6 +50,10 @@ class Shape:
     def bounds(self) -> np.ndarray:
         return np.array([self.boxes[:, 0].min(axis=0), self.boxes[:, 1].max(axis=0)])
 
+    @property
+    def size(self) -> np.ndarray:
+        return self.bounds[1] - self.bounds[0]
+
     def tops_in_view(self, viewpoint: Vector) -> np.ndarray:
         """The points of its upward faces that it does not hide itself."""
         points = self.surface.points[self.surface.normals[:, 2] > 0.5]

@@ -12,12 +12,12 @@ from typing import Iterator, Sequence
 import cv2
 import numpy as np
 
-from wellplate_placing.clouds.icp import Fit, approach, polish
+from wellplate_placing.clouds.icp import Fit, approach, assess, polish
 from wellplate_placing.clouds.plane import Plane
 from wellplate_placing.clouds.points import clusters, sample, thin
 from wellplate_placing.clouds.shapes import Shape
 from wellplate_placing.clouds.surface import Surface
-from wellplate_placing.model.pose import Pose, Vector
+from wellplate_placing.model.pose import UP, Pose, Vector
 from wellplate_placing.model.schema import MM
 
 LITTLE_DEPTH = 0.6  # of a plate's top
@@ -27,6 +27,7 @@ _FLATTENED = np.array([1, 1, 0.1])  # a sensor may see nothing of the wall betwe
 _STARTS = np.radians(np.arange(0, 360, 30))
 _ROUGHLY, _MOST_FITS = 16 * MM, 4
 _LEAST_SHARE, _LEAST_COVERAGE = 0.9, 0.85
+_LEAST_OF_BORDER = 0.65  # around a plate, it is little more than edges
 _MOST_TILT = math.radians(5)
 
 
@@ -66,13 +67,13 @@ def identify(
             some = sample(points, 200)
             for start in _starts(points, shape, height):
                 share = shape.surface.share_near(start.inverse().apply(some), tolerance)
-                starts.append((share, share * len(points), shape, points, start))
+                starts.append((share, share**3 * len(points), shape, points, start))
     likely = [each for each in starts if each[0] > 0.7]
     # Of equals, the simpler shape comes first.
     likely.sort(key=lambda each: -each[1] * (1 - 0.02 * len(each[2].boxes)))
     best: Match | None = None
     for _, _, shape, points, start in likely[:_MOST_FITS]:
-        if best and best.score > 0.85 * len(points):
+        if best and best.score > 0.75 * len(points):
             continue
         match = _fit(points, shape, start, viewpoint, tolerance)
         if match and (best is None or match.score > best.score):
@@ -97,41 +98,64 @@ def _starts(points: np.ndarray, shape: Shape, height: float) -> Iterator[Pose]:
     """Turns in the plane, from the outline's own direction on, at which the sizes agree."""
     if len(points) < _FEWEST_POINTS:
         return
-    flat = sample(points, 1500)[:, :2]
+    flat = sample(points, 600)[:, :2]
     yaws = _STARTS + math.radians(cv2.minAreaRect((flat - flat[0]).astype("f4"))[2])
-    reaches = flat @ np.array([np.cos(yaws), np.sin(yaws)])
-    lows, highs = np.percentile(reaches, (0.5, 99.5), axis=0)
-    size, centre = np.diff(shape.bounds, axis=0)[0, :2], shape.bounds.mean(axis=0)[:2]
-    for index, yaw in enumerate(yaws):
-        both = [index, (index + len(yaws) // 4) % len(yaws)]
-        fits = np.abs(highs[both] - lows[both] - size).max() < _ROUGHLY
-        if fits and index < len(yaws) / shape.symmetry:
-            middle = (highs[both] + lows[both]) / 2
-            yield Pose.from_rpy(yaw=yaw) @ Pose(np.append(middle - centre, height))
+    reaches = np.column_stack([np.cos(yaws), np.sin(yaws)]) @ flat.T
+    lows, highs = np.partition(reaches, (2, -3), axis=1)[:, (2, -3)].T  # but for two strays
+    size, centre = shape.size[:2], shape.bounds.mean(axis=0)[:2]
+    axes = (np.arange(len(yaws))[:, None] + (0, len(yaws) // 4)) % len(yaws)
+    for index in np.flatnonzero(np.abs((highs - lows)[axes] - size).max(axis=1) < _ROUGHLY):
+        if index < len(yaws) / shape.symmetry:
+            middle = (highs + lows)[axes[index]] / 2
+            yield Pose.from_rpy(yaw=yaws[index]) @ Pose(np.append(middle - centre, height))
+
+
+def _fit_tops(points: np.ndarray, tops: np.ndarray, start: Pose, tolerance: float) -> Pose:
+    """Polishes on the upward faces alone, which is all that a sensor above them shows well.
+
+    A stereo camera smears each edge along its rays, which on a wall would pull the model away.
+    """
+    levels, heights = np.unique(tops[:, 2]), start.inverse().apply(points)[:, 2:]
+    flat = points[np.abs(heights - levels).min(axis=1) < tolerance / 2]
+    if min(len(flat), len(tops)) < _FEWEST_POINTS:
+        return start
+    model, seen = facing(tops, UP, tolerance), facing(flat, start.rotation[:, 2], tolerance)
+    return polish(flat, model, start, tolerance, 8, (tops, seen)).pose
+
+
+def covered(points: np.ndarray, tops: np.ndarray, pose: Pose, tolerance: float) -> float:
+    """The share of these upward faces on which there are points."""
+    if not len(tops):
+        return 1.0
+    seen = facing(points, pose.rotation[:, 2], tolerance)
+    return seen.share_near(pose.apply(sample(tops, 800)), 0.6 * tolerance)
+
+
+def facing(points: np.ndarray, way: np.ndarray, tolerance: float) -> Surface:
+    """A scan of flat faces, as a surface."""
+    return Surface(points, tolerance / 2, np.tile(way, (len(points), 1)), whole=True)
 
 
 def _fit(
     points: np.ndarray, shape: Shape, start: Pose, viewpoint: Vector, tolerance: float
 ) -> Match | None:
-    model = shape.surface
-    pose = approach(sample(points, 1000), model, start, 2 * tolerance, tolerance)
-    seen = Surface(points, shape.spacing, np.tile(pose.rotation[:, 2], (len(points), 1)), True)
+    pose = approach(sample(points, 800), shape.surface, start, 2 * tolerance, tolerance)
     tops = shape.tops_in_view(pose.inverse().apply(viewpoint))
     of_plate = tops[:, 2] > (MM if shape.holder else math.inf)
-
-    def covered(expected: np.ndarray, pose: Pose) -> float:
-        return seen.share_near(pose.apply(expected), 0.6 * tolerance) if len(expected) else 1.0
-
-    expected = tops if covered(tops[of_plate], pose) > LITTLE_DEPTH else tops[~of_plate]
-    fit = polish(points, model, pose, tolerance, 10, (expected, seen))
-    coverage, plate_seen = (covered(tops[each], fit.pose) for each in (~of_plate, of_plate))
-    upright = fit.pose.rotation[2, 2] > math.cos(_MOST_TILT)
-    standing = shape.holder is not None or abs(fit.pose.position[2]) < 0.6 * tolerance
-    if not (upright and standing and fit.share >= _LEAST_SHARE and coverage >= _LEAST_COVERAGE):
+    plate_seen = covered(points, tops[of_plate], pose, tolerance)
+    pose = _fit_tops(points, tops[~of_plate | (plate_seen > LITTLE_DEPTH)], pose, tolerance)
+    fit = assess(points, shape.surface, pose, tolerance)
+    coverage = covered(points, tops[~of_plate], pose, tolerance)
+    upright = pose.rotation[2, 2] > math.cos(_MOST_TILT)
+    standing = shape.holder is not None or abs(pose.position[2]) < 0.6 * tolerance
+    least = _LEAST_OF_BORDER if of_plate.any() else _LEAST_COVERAGE
+    if not (upright and standing and fit.share >= _LEAST_SHARE and coverage >= least):
         return None
-    inside = fit.pose.inverse().apply(points)[:, :2]
-    outline = np.percentile(inside, (0.5, 99.5), axis=0)
-    if np.abs(outline - shape.bounds[:, :2]).sum(axis=0).max() > 1.5 * tolerance:
+    # Beyond the model, or well short of it: an object of another size.
+    low, high = np.percentile(pose.inverse().apply(points)[:, :2], (0.5, 99.5), axis=0)
+    shown = np.diff(np.percentile(tops[:, :2], (3, 97), axis=0), axis=0)[0]
+    if (high - low > shape.size[:2] + tolerance).any() or (high - low < shown).any():
         return None
-    quality = fit.share * (1 - (fit.rms / tolerance) ** 2) * (0.8 + 0.2 * covered(tops, fit.pose))
+    seen = coverage + (plate_seen - coverage) * of_plate.mean()
+    quality = fit.share**3 * (1 - (fit.rms / tolerance) ** 2) * (0.8 + 0.2 * seen)
     return Match(shape, fit, coverage, plate_seen, quality * len(points))

@@ -13,31 +13,36 @@ _WIDEST_PX = 900  # aligned to a larger colour image, a D435's depth only repeat
 _SAME_SURFACE = 0.015  # of the depth
 
 
-def stride_for(width: int) -> int:
-    return 1 + width // _WIDEST_PX
-
-
-def to_points(depth: np.ndarray, lens: Intrinsics, stride: int = 1) -> np.ndarray:
-    """Of the pixels that have a depth. With a stride, `depth` is `image[::stride, ::stride]`."""
+def to_points(depth: np.ndarray, lens: Intrinsics) -> np.ndarray:
+    """Of the pixels that have a depth."""
     with np.errstate(invalid="ignore"):
         valid = np.flatnonzero((depth > 0) & (depth < np.inf))
-    lens_key = tuple(lens.matrix.ravel()), tuple(lens.distortion.ravel())
-    return _rays(*lens_key, depth.shape, stride)[valid] * depth.ravel()[valid, None]
+    rays = _rays(tuple(lens.matrix.ravel()), tuple(lens.distortion.ravel()), depth.shape)
+    return rays.take(valid, axis=0) * depth.ravel()[valid, None]
 
 
 @functools.lru_cache(maxsize=2)
 def _rays(
-    matrix: tuple[float, ...], distortion: tuple[float, ...], shape: tuple[int, int], stride: int
+    matrix: tuple[float, ...], distortion: tuple[float, ...], shape: tuple[int, int]
 ) -> np.ndarray:
-    rows, columns = np.indices(shape).reshape(2, -1) * stride
     lens = Intrinsics(np.reshape(matrix, (3, 3)), np.array(distortion), 0, 0)
-    return lens.rays(np.column_stack([columns, rows]))
+    return lens.rays(np.indices(shape).reshape(2, -1)[::-1].T)
 
 
-def mean_depth(frames: Sequence[np.ndarray]) -> np.ndarray:
-    """A pixel needs a depth in half of the frames, and may not flicker between two surfaces."""
-    stack = np.stack(frames)
-    counts = np.count_nonzero(stack, axis=0)
-    mean = stack.sum(axis=0) / np.maximum(counts, 1)
-    steady = stack.max(axis=0) - mean < _SAME_SURFACE * mean
-    return np.where(steady & (2 * counts >= len(frames)), mean, 0)
+def mean_points(frames: Sequence[np.ndarray], lens: Intrinsics) -> np.ndarray:
+    """Of a scene at rest. A large image is halved, by taking each 2 x 2 pixels as four frames."""
+    height, width = frames[0].shape
+    if width > _WIDEST_PX:
+        even = [each[: height // 2 * 2, : width // 2 * 2] for each in frames]
+        frames = [each[row::2, column::2] for each in even for row in (0, 1) for column in (0, 1)]
+        halving = np.array([[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]])
+        lens = Intrinsics(halving @ lens.matrix, lens.distortion, width // 2, height // 2)
+    total, furthest, counts = np.zeros((3, *frames[0].shape), "f4")
+    for frame in map(np.ascontiguousarray, frames):
+        total += frame
+        counts += frame > 0
+        np.maximum(furthest, frame, out=furthest)
+    mean = total / np.maximum(counts, 1)
+    # At an edge, a pixel flickers between two surfaces, and their mean lies on neither.
+    steady = (furthest - mean < _SAME_SURFACE * mean) & (2 * counts >= len(frames))
+    return to_points(mean * steady, lens)

@@ -124,6 +124,11 @@ class Scanner(Section):
         return np.column_stack([self.area_x_mm, self.area_y_mm, [self.area_height_mm] * 2]) * MM
 
 
+class Depth(Section):
+    frames: int = within(1, 30)
+    in_hand: bool
+
+
 class Tool(Section):
     mass_kg: float = within(0.05, 3)
     centre_mm: Triple
@@ -321,6 +326,7 @@ class Settings(Section):
     default_labware: str
     cell: Cell
     camera: Camera
+    depth: Depth
     wrist_camera: Optional[Offset]
     devices: Devices
     scanner: Scanner
@@ -351,6 +357,10 @@ class Settings(Section):
     def feels(self) -> bool:
         """Whether the default method runs: it reads the springs, so it needs the wrist camera."""
         return self.method == "default" and self.fingers.tracked
+
+    @property
+    def uses_depth(self) -> bool:
+        return self.depth.in_hand or bool(self.located_by("depth"))
 
     def source_of(self, holder: str) -> str:
         return self.holders[holder].locate or self.locate
@@ -467,6 +477,7 @@ class SimSettings(Section):
     pose_noise_mm: float = within(0, 30)
     pose_noise_deg: float = within(0, 30)
     markers: bool
+    clear_plates: bool
     force_sensor: bool
     joint_offset_deg: float = within(0, 2)
     table_tilt_deg: float = within(0, 3)

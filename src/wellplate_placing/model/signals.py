@@ -195,6 +195,24 @@ class PlatePose:
 
 
 @dataclass(frozen=True)
+class Look:
+    stamp: float
+    labware: str
+    grip: Pose
+    width: float
+
+
+@dataclass(frozen=True)
+class SeenPlate:
+    stamp: float
+    found: bool
+    pose: Pose = field(default_factory=Pose)
+    fit: float = 0.0
+    seen: float = 0.0
+    problem: str = ""
+
+
+@dataclass(frozen=True)
 class Tare:
     stamp: float
     loaded: bool

@@ -8,6 +8,8 @@ from wellplate_placing.model.trajectory import Trajectory
 # The drivers', and so also the simulated cell's.
 CAMERA_IMAGE = Topic("camera/color/image_raw", signals.Image, urdf.CAMERA)
 CAMERA_INFO = Topic("camera/color/camera_info", Intrinsics, urdf.CAMERA)
+DEPTH_IMAGE = Topic("camera/aligned_depth_to_color/image_raw", signals.DepthImage, urdf.CAMERA)
+DEPTH_INFO = Topic("camera/aligned_depth_to_color/camera_info", Intrinsics, urdf.CAMERA)
 WRIST_IMAGE = Topic("wrist_camera/color/image_raw", signals.Image, urdf.WRIST_CAMERA)
 WRIST_INFO = Topic("wrist_camera/color/camera_info", Intrinsics, urdf.WRIST_CAMERA)
 GEL_IMAGE = {
@@ -39,6 +41,8 @@ GEL_PICTURE = {
 }
 FINGERS = Topic("wellplate/fingers", signals.FingerDisplacement, urdf.GRIP)
 PLATE_POSE = Topic("wellplate/plate_pose", signals.PlatePose, urdf.GRIP)
+SEEN_PLATE = Topic("wellplate/depth/plate_pose", signals.SeenPlate, urdf.GRIP)
+DEPTH_OBJECTS = Topic("wellplate/depth/objects", signals.Cloud, urdf.BASE, latched=True)
 WRENCH = Topic("wellplate/wrench", signals.Wrench, urdf.FORCE_SENSOR)
 SCAN = Topic("wellplate/scan", signals.Cloud, urdf.BASE)
 PHASE = Topic("wellplate/phase", signals.Text, latched=True)
@@ -50,6 +54,7 @@ LOCATED = {  # holders that are found by their shape, on their way to HOLDERS
     source: Topic(f"wellplate/internal/located_by_{source}", signals.HolderPoses, urdf.BASE)
     for source in ("depth", "scan")
 }
+LOOK = Topic("wellplate/internal/look", signals.Look, urdf.BASE)
 TARE = Topic("wellplate/internal/tare", signals.Tare)
 FORCE_COMMAND = Topic("wellplate/internal/force_command", signals.ForceCommand, urdf.BASE)
 FORCE_STATE = Topic("wellplate/internal/force_state", signals.ForceState, urdf.BASE)

@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 import rosbag
-from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
-from wellplate_placing.clouds.columns import MOST_POINTS, axes_in, from_bytes
 from wellplate_placing.depth.frames import to_points
 from wellplate_placing.model.camera import Intrinsics
 from wellplate_placing.model.errors import InputError
-from wellplate_placing.model.signals import DepthImage
+from wellplate_placing.model.signals import Cloud, DepthImage
 from wellplate_placing.nodes.conversions import codec
 
 _KINDS = (PointCloud2, Image, CameraInfo)
-_FLOATS = {PointField.FLOAT32: "f4", PointField.FLOAT64: "f8"}
 
 
 def read_bag(path: Path, topic: str = "") -> np.ndarray:
@@ -29,7 +27,7 @@ def read_bag(path: Path, topic: str = "") -> np.ndarray:
             names = [each for each in names if not topic or each.strip("/") == topic.strip("/")]
             for name in names:
                 if cloud := _first(bag, name, PointCloud2):
-                    return _points(cloud)
+                    return codec(Cloud).decode(cloud).points
             for name in names:
                 image = _first(bag, name, Image)
                 if image and image.encoding in ("16UC1", "32FC1"):
@@ -52,19 +50,6 @@ def _first(bag: rosbag.Bag, topic: str, kind: Any) -> Any:
         return None
     found = next(iter(bag.read_messages([topic], connection_filter=is_of_kind)), None)
     return found and found.message
-
-
-def _points(cloud: PointCloud2) -> np.ndarray:
-    fields = [cloud.fields[each] for each in axes_in([f.name for f in cloud.fields], "fields")]
-    if any(each.datatype not in _FLOATS for each in fields):
-        raise InputError("fields: x, y and z must be floats")
-    if cloud.width * cloud.height > MOST_POINTS:
-        raise InputError(f"more than {MOST_POINTS // 1_000_000} million points")
-    order, data, row = "<>"[cloud.is_bigendian], cloud.data, cloud.width * cloud.point_step
-    if cloud.row_step > row:
-        data = np.frombuffer(data, np.uint8).reshape(cloud.height, -1)[:, :row].tobytes()
-    layout = [(order + _FLOATS[each.datatype], each.offset) for each in fields]
-    return from_bytes(data, cloud.width * cloud.height, cloud.point_step, layout)
 
 
 def _back_projected(bag: rosbag.Bag, name: str, image: Image) -> np.ndarray:

@@ -10,7 +10,7 @@ import rospy
 from sensor_msgs.msg import CompressedImage
 
 from wellplate_placing.model.bus import T, Topic
-from wellplate_placing.model.signals import Image
+from wellplate_placing.model.signals import DepthImage, Image
 from wellplate_placing.nodes.conversions import codec, decode_compressed, ros_time
 from wellplate_placing.nodes.vitals import Vitals
 
@@ -27,7 +27,7 @@ class RosPublisher:
             self._codec.message,
             tcp_nodelay=True,
             latch=topic.latched,
-            queue_size=10 if topic.signal is Image else 200,
+            queue_size=10 if topic.signal in (Image, DepthImage) else 200,
         )
         self.name: str = self._publisher.resolved_name
         self._tally = f"out {topic.name}"
@@ -119,6 +119,10 @@ class RosBus:
                 deliver(message)
 
         name, kind = topic.name, codec(topic.signal).message
+        options = {"queue_size": None if self._every_frame else 1, "buff_size": _IMAGE_BUFFER_BYTES}
+        if topic.signal is DepthImage:
+            rospy.Subscriber(name, kind, on_message, **options)
+            return
         if topic.signal is not Image:
             rospy.Subscriber(name, kind, on_message, queue_size=200, tcp_nodelay=True)
             return
@@ -128,7 +132,6 @@ class RosBus:
             if frames.is_new(message):
                 on_message(message)
 
-        options = {"queue_size": None if self._every_frame else 1, "buff_size": _IMAGE_BUFFER_BYTES}
         if transport != "compressed":
             rospy.Subscriber(name, kind, on_image, **options)
         if transport != "raw":

@@ -21,6 +21,10 @@ def build(bus: Bus, settings: Settings) -> None:
     HolderFilter(bus, settings)
     if settings.located_by("scan"):
         ScannerStage(bus, settings)
+    if settings.uses_depth:
+        from wellplate_placing.pipeline import depth  # it needs small_gicp, and is slow to load
+
+        depth.build(bus, settings)
     broadcaster = tf2_ros.TransformBroadcaster()
 
     def broadcast(poses: HolderPoses) -> None:

@@ -1,4 +1,4 @@
-"""Gives realsense2_camera its serial number from the settings, and then becomes that node."""
+"""Gives realsense2_camera its serial number and streams from the settings, and becomes it."""
 
 from __future__ import annotations
 
@@ -13,17 +13,28 @@ import rospy
 
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.loading import from_dict, load
+from wellplate_placing.model.settings import Settings
 from wellplate_placing.nodes.startup import SETTINGS_PARAMETER
 
 _NODE = "realsense2_camera"
 _NODELET = "realsense2_camera/RealSenseNodeFactory"
+_DEPTH = {
+    "enable_depth": True,
+    "align_depth": True,
+    "depth_width": 848,
+    "depth_height": 480,
+    "depth_fps": 15,
+}
 
 
-def _serial_number(camera: str) -> str:
+def _settings() -> Settings:
     # The settings lie above the camera's namespace.
     found = rospy.search_param(SETTINGS_PARAMETER)
     stored = rospy.get_param(found, "") if found else ""
-    settings = (from_dict(json.loads(stored)) if stored else load()).robot
+    return (from_dict(json.loads(stored)) if stored else load()).robot
+
+
+def _serial_number(camera: str, settings: Settings) -> str:
     serial = getattr(settings.devices.realsense, camera)
     if serial is None:
         # Without one the driver would take either camera.
@@ -49,7 +60,11 @@ def main() -> None:
     parser.add_argument("camera", choices=("fixed", "wrist"))
     arguments, ros_arguments = parser.parse_known_args()
     try:
-        rospy.set_param(f"{_NODE}/serial_no", _serial_number(arguments.camera))
+        settings = _settings()
+        rospy.set_param(f"{_NODE}/serial_no", _serial_number(arguments.camera, settings))
+        if arguments.camera == "fixed" and settings.uses_depth:
+            for name, value in _DEPTH.items():
+                rospy.set_param(f"{_NODE}/{name}", value)
         program = _nodelet_program()
     except InputError as error:
         print(f"wellplate: {error}", file=sys.stderr)

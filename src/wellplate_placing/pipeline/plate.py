@@ -14,6 +14,7 @@ from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import FingerDisplacement, GelEdge, PlatePose, Tare
+from wellplate_placing.pipeline.stand_in import StandIn
 from wellplate_placing.tactile.plate_pose import EdgeOnGel, edge_on_gel, top_face
 
 _SAME_MOMENT_S = 0.1  # the three cameras are not synchronised
@@ -28,6 +29,7 @@ class PlateLocator:
         self._on_tare(Tare(0.0, loaded=False))
         self._gripper = Latest(bus, topics.GRIPPER_STATE)
         self._pairs: deque[tuple[float, tuple[EdgeOnGel, EdgeOnGel]]] = deque(maxlen=2)
+        self._stand_in = StandIn(bus) if settings.depth.in_hand else None
         self._poses = bus.publisher(topics.PLATE_POSE)
         bus.subscribe(topics.TARE, self._on_tare)
         for side in urdf.SIDES:
@@ -44,7 +46,8 @@ class PlateLocator:
         line = edge_on_gel(edge, finger, side) if edge.reliable else None
         if line is None:
             return
-        self._edges[side] = edge.stamp, line
+        lines = self._stand_in.edges(side, edge.stamp, line) if self._stand_in else {side: line}
+        self._edges.update({each: (edge.stamp, line) for each, line in lines.items()})
         if len(self._edges) < len(urdf.SIDES):
             return
         (left_stamp, left), (right_stamp, right) = (self._edges[each] for each in urdf.SIDES)

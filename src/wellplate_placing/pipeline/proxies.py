@@ -83,15 +83,19 @@ class EyesProxy:
                 if not _unsettled(answer, needed):
                     return {holder.name: self._levelled(holder) for holder in answer.holders}
             yield
-        if answer is None:
+        missing = _unsettled(answer, needed) if answer else needed
+        by_depth = [name for name in missing if self._settings.source_of(name) == "depth"]
+        if answer is None or any(not _problem(answer, name) for name in by_depth):
+            image = topics.DEPTH_IMAGE if by_depth else topics.CAMERA_IMAGE
+            info = topics.DEPTH_INFO if by_depth else topics.CAMERA_INFO
             raise TransferError(
                 Cause.SENSOR_SILENT,
-                f"no usable {topics.CAMERA_IMAGE.name} and {topics.CAMERA_INFO.name}; "
+                f"no usable {image.name} and {info.name}; "
                 "check the camera and the holder_detector node",
             )
         reasons = [
             _problem(answer, name) or f"{name}: its pose did not settle; check light and vibration"
-            for name in _unsettled(answer, needed)
+            for name in missing
         ]
         raise TransferError(Cause.HOLDER_NOT_FOUND, "; ".join(reasons))
 

@@ -23,7 +23,8 @@ from wellplate_placing.model.signals import (
     SlideGoal,
     SlideStatus,
 )
-from wellplate_placing.pipeline.stream import Stream, finger_stream, gel_streams, gripper_stream
+from wellplate_placing.pipeline.stand_in import needed_gels
+from wellplate_placing.pipeline.stream import finger_stream, gripper_stream
 
 CANCEL = 0  # the id of a goal that ends the present one
 _STATUS_PERIOD_S = 0.1
@@ -40,7 +41,7 @@ class Slider:
         self._statuses = bus.publisher(topics.SLIDE_STATUS)
         self._in_hand = Latest(bus, topics.PLATE_POSE)
         self._attention = Latest(bus, topics.ATTENTION)
-        self._streams: list[Stream[Any]] = [*gel_streams(bus).values(), gripper_stream(bus)]
+        self._streams: list[Any] = [*needed_gels(bus, settings).values(), gripper_stream(bus)]
         if settings.fingers.tracked:
             self._streams.append(finger_stream(bus))
         bus.subscribe(topics.SLIDE_GOAL, self._on_goal)

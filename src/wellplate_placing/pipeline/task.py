@@ -14,6 +14,7 @@ from wellplate_placing.model.settings import Motion, Settings
 from wellplate_placing.model.signals import CellStatus, Phase, Plate, Text
 from wellplate_placing.pipeline.arm import ArmLink, PlannedMotion
 from wellplate_placing.pipeline.guard import GuardedMotion
+from wellplate_placing.pipeline.hand_sight import HandSightProxy
 from wellplate_placing.pipeline.proxies import EyesProxy, GripperProxy, TouchProxy
 from wellplate_placing.pipeline.recorder import Recorder
 from wellplate_placing.pipeline.scanner_proxy import ScannerProxy
@@ -56,6 +57,7 @@ class TaskRunner:
             link.where,
             self._equip,
             ScannerProxy(bus, settings),
+            hand_sight=HandSightProxy(bus, link, settings) if settings.depth.in_hand else None,
         )
         self._ledger, self._memory = Ledger(folder), PocketMemory()
         self._transfer: Transfer | None = None

@@ -11,7 +11,8 @@ from wellplate_placing.model.pose import Pose, norm, wrap_angle
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import MarkerSightings, Text
-from wellplate_placing.pipeline.stream import finger_stream, gel_streams
+from wellplate_placing.pipeline.stand_in import needed_gels
+from wellplate_placing.pipeline.stream import finger_stream
 from wellplate_placing.tactile.plate_pose import edge_on_gel
 from wellplate_placing.task.interfaces import Steps
 
@@ -34,7 +35,7 @@ class CellWatch:
         self._holder = _HolderWatch(bus, settings)
         self._force = Latest(bus, topics.FORCE_STATE)
         self._gripper = Latest(bus, topics.GRIPPER_STATE)
-        self._gels, self._fingers = gel_streams(bus), finger_stream(bus)
+        self._gels, self._fingers = needed_gels(bus, settings), finger_stream(bus)
         self._checked = -math.inf
         self._plate: tuple[float, float] | None = None
         self._edges: dict[str, float] = {}

@@ -13,6 +13,7 @@ from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.pose import norm
 from wellplate_placing.sim.carrier import cell_carrier
 from wellplate_placing.sim.delay import Delay
+from wellplate_placing.sim.depth_camera import DepthCamera
 from wellplate_placing.sim.drivers import Devices, Drivers
 from wellplate_placing.sim.faults.injector import Injector
 from wellplate_placing.sim.faults.victim import Victim
@@ -54,6 +55,10 @@ class SimulatedCell:
         (ImageSenses if images else PoseSenses)(bus, self.world, self._cameras)
         if scenario.configuration.robot.located_by("scan"):
             self.carrier = cell_carrier(bus, self.world, self._cameras)
+        self.depth_camera = None
+        if scenario.configuration.robot.uses_depth:
+            self.depth_camera = DepthCamera(self.world)
+            self.depth_camera.publish_on(bus)
         self.injector = self._injector() if faulty else None
 
     def _injector(self) -> Injector:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Mapping, Sequence
 
 import numpy as np
@@ -32,6 +32,7 @@ class PlacedHolder:
     pose: Pose
     holder_T_marker: Pose  # where its marker really is
     riser: float = 0.0  # the height of the fixed block on which it stands
+    misplaced: Pose = field(default_factory=Pose)  # the pose noise, for a sensor without markers
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ def draw_scenario(
             table @ Pose.from_rpy(place, yaw=yaw),
             misplaced @ spec.holder_T_marker @ crooked,
             riser,
+            misplaced,
         )
 
     plates = []
@@ -152,7 +154,7 @@ def _kinds_of_plate(configuration: Configuration, labware: str, source: str) -> 
     """By the holder in which each starts."""
     settings, sim = configuration.robot, configuration.sim
     sources = [*filter(None, [source]), *(sim.plates or ())] or [next(iter(settings.holders))]
-    for field, names, known in (
+    for setting, names, known in (
         ("no labware", filter(None, [labware]), settings.labware),
         ("sim.plates: no holder", sim.plates or (), settings.holders),
         ("sim.places: no holder", sim.places, settings.holders),
@@ -160,7 +162,7 @@ def _kinds_of_plate(configuration: Configuration, labware: str, source: str) -> 
     ):
         for name in names:
             if name not in known:
-                raise InputError(f"{field} {name!r}; {suggest(name, known)}")
+                raise InputError(f"{setting} {name!r}; {suggest(name, known)}")
     usual = labware or settings.default_labware
     kinds = {name: settings.holders[name].labware or usual for name in sources}
     kinds[sources[0]] = labware or kinds[sources[0]]

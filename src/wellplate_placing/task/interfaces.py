@@ -71,6 +71,15 @@ class Eyes(Protocol):
         """Fresh poses of the needed holders, and of any others in view."""
 
 
+class HandSight(Protocol):
+    """The arm is at rest for both."""
+
+    def learn_fingers(self) -> Steps[None]: ...
+
+    def look_at_plate(self, labware: str) -> Steps[Pose | None]:
+        """Its top face in the grip, if that can be seen. Raises if touch says otherwise."""
+
+
 class Touch(Protocol):
     @property
     def tared(self) -> bool: ...
@@ -152,6 +161,7 @@ class Robot:
     where: Callable[[], Pose]  # the grip, even while it moves
     begin: Callable[[Job], None]  # gives every part the settings of a transfer
     scanner: Scanner
+    hand_sight: HandSight | None = None
 
 
 def wait_until(

@@ -78,6 +78,7 @@ class Phases:
             Phase.RELEASE: self._release,
             Phase.RETREAT: self._retreat,
         }
+        self._seen_top: Pose | None = None  # of the held plate, in the grip
         self.tries, self.plate_in = 0, ""
         self.given_up: Outcome | None = None  # why the plate is put back
 
@@ -168,6 +169,8 @@ class Phases:
             yield from robot.touch.tare(loaded=False)
         grip = self._aim_at(source).pocket @ layout.plate_T_grip
         yield from robot.arm.travel(layout.above(grip), layout.scene(holding=False))
+        if robot.hand_sight:
+            yield from robot.hand_sight.learn_fingers()
         yield from robot.arm.straight(grip, layout.scene(holding=False, touching=source))
         return Phase.GRASP
 
@@ -215,6 +218,10 @@ class Phases:
             if error.cause is not Cause.NO_PATH:
                 raise
             return self._give_up(error)
+        if robot.hand_sight:
+            self._seen_top = yield from robot.hand_sight.look_at_plate(
+                self._ledger.move.plate.labware
+            )
         return Phase.SET_DOWN if self._blind else Phase.ORIENT
 
     def _place(self) -> State:
@@ -309,7 +316,11 @@ class Phases:
         layout, aim = self._layout, self._aim
         self.tries = 1
         scene = layout.scene(holding=True, touching=aim.holder)
-        yield from self._robot.arm.straight(aim.pocket @ layout.plate_T_grip, scene)
+        grip = aim.pocket @ layout.plate_T_grip
+        if self._seen_top:
+            grip = aim.pocket @ self._labware.plate_T_top @ self._seen_top.levelled().inverse()
+            yield from self._robot.arm.straight(layout.above(grip), scene)
+        yield from self._robot.arm.straight(grip, scene)
         return Phase.RELEASE
 
     def _release(self) -> State:
