@@ -10,10 +10,9 @@ from wellplate_placing.bench.local_bus import LocalBus
 from wellplate_placing.model import urdf
 from wellplate_placing.model.loading import Configuration
 from wellplate_placing.model.signals import Phase
-from wellplate_placing.pipeline import force
+from wellplate_placing.pipeline import force, locators
 from wellplate_placing.pipeline.holders import HolderFilter
 from wellplate_placing.pipeline.plate import PlateLocator
-from wellplate_placing.pipeline.scanner import ScannerStage
 from wellplate_placing.pipeline.sight import FingerTracker, MarkerFinder
 from wellplate_placing.pipeline.sliding import Slider
 from wellplate_placing.pipeline.task import TaskRunner
@@ -69,14 +68,8 @@ class Rig:
             for side in urdf.SIDES:
                 EdgeFinder(self.bus, settings, side)
             FingerTracker(self.bus, settings)
-        for stage in (HolderFilter, PlateLocator, force.build, Slider):
+        for stage in (HolderFilter, PlateLocator, force.build, Slider, locators.build):
             stage(self.bus, settings)
-        if settings.located_by("scan"):
-            ScannerStage(self.bus, settings)
-        if settings.uses_depth:
-            from wellplate_placing.pipeline import depth  # it needs small_gicp, and is slow to load
-
-            depth.build(self.bus, settings)
         self.task = TaskRunner(self.bus, settings, folder=folder)
         self.phases: list[Phase] = []
         self.outcome: Outcome | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib.util
 import json
 import re
 from pathlib import Path
@@ -49,10 +50,19 @@ def _run(arguments: argparse.Namespace) -> None:
     files = arguments.files
     alone = len(files) == 1 and not arguments.set
     reader = _other_reader(files[0]) if alone else None
-    understood = reader(files[0]) if reader else load(files, arguments.set).as_dict()
+    understood = reader(files[0]) if reader else _settings(files, arguments.set)
     understood = json.loads(json.dumps(understood))  # tuples become lists
     text = yaml.safe_dump(understood, sort_keys=False, default_flow_style=None, allow_unicode=True)
     report(arguments, understood, text.rstrip())
+
+
+def _settings(files: list[Path], overrides: list[str]) -> dict[str, Any]:
+    """A launch begins with this, and had better end here than with a node that cannot start."""
+    configuration = load(files, overrides)
+    by_shape = configuration.robot.uses_depth or configuration.robot.located_by("scan")
+    if by_shape and not importlib.util.find_spec("small_gicp"):
+        raise InputError("locate, depth.in_hand: these need small_gicp: pip install small-gicp")
+    return configuration.as_dict()
 
 
 def _other_reader(path: Path) -> _Reader | None:

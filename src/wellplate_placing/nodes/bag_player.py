@@ -23,6 +23,8 @@ from wellplate_placing.nodes.startup import configuration, make_bus
 _IMAGES = (topics.CAMERA_IMAGE, topics.WRIST_IMAGE, *topics.GEL_IMAGE.values())
 _OTHER_SENSORS: tuple[Topic[Any], ...] = (
     topics.CAMERA_INFO,
+    topics.DEPTH_IMAGE,
+    topics.DEPTH_INFO,
     topics.WRIST_INFO,
     topics.RAW_WRENCH,
     topics.JOINTS,
@@ -32,6 +34,7 @@ _OTHER_SENSORS: tuple[Topic[Any], ...] = (
 _EVENTS: tuple[Topic[Any], ...] = (
     topics.TARE,
     topics.MEASURE,
+    topics.LOOK,
     topics.PHASE,
     topics.SLIDE_GOAL,
     topics.SLIDE_STATUS,
@@ -78,7 +81,9 @@ def _command() -> list[str]:
 def _play(command: list[str]) -> int:
     awaited: list[Topic[Any]] = [topics.CAMERA_IMAGE, topics.RAW_WRENCH, topics.PHASE]
     awaited += topics.GEL_IMAGE.values()
-    awaited += [topics.WRIST_IMAGE] * configuration().robot.fingers.tracked
+    settings = configuration().robot
+    awaited += [topics.WRIST_IMAGE] * settings.fingers.tracked
+    awaited += [topics.DEPTH_IMAGE] * settings.uses_depth
     graph.wait_for_subscribers([rospy.resolve_name(topic.name) for topic in awaited])
     name = rospy.resolve_name(_PLAYER)
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as player:

@@ -11,20 +11,15 @@ from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import HolderPoses
 from wellplate_placing.nodes.conversions import ros_time
+from wellplate_placing.pipeline import locators
 from wellplate_placing.pipeline.holders import HolderFilter
-from wellplate_placing.pipeline.scanner import ScannerStage
 from wellplate_placing.pipeline.sight import MarkerFinder
 
 
 def build(bus: Bus, settings: Settings) -> None:
     MarkerFinder(bus, settings)
     HolderFilter(bus, settings)
-    if settings.located_by("scan"):
-        ScannerStage(bus, settings)
-    if settings.uses_depth:
-        from wellplate_placing.pipeline import depth  # it needs small_gicp, and is slow to load
-
-        depth.build(bus, settings)
+    locators.build(bus, settings)
     broadcaster = tf2_ros.TransformBroadcaster()
 
     def broadcast(poses: HolderPoses) -> None:

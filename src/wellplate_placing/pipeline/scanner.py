@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 import math
 
@@ -43,6 +44,7 @@ class ScannerStage:
         self._problems = [
             f"{name}: the scanner surveys as a transfer begins" for name in self._names
         ]
+        self._visits: dict[str, nest.Nest] = {}
         self._job: Steps[Pose | None] | None = None
         self._goal, self._result = (0, 0.0), ScanResult(0.0, 0, True)
         self._joints = Latest(bus, topics.JOINTS)
@@ -58,7 +60,7 @@ class ScannerStage:
 
     def _on_goal(self, goal: ScanGoal) -> None:
         if (goal.id, goal.stamp) == self._goal:
-            self._results.publish(self._result)
+            self._results.publish(dataclasses.replace(self._result, stamp=self._bus.now()))
             return
         if self._job:
             self._job.close()
@@ -94,6 +96,7 @@ class ScannerStage:
         return self._arm.forward(joints.positions).position
 
     def _withdraw(self) -> Steps[None]:
+        self._visits.clear()
         yield from self._sweeper.move(self._settings.scanner.park.pose, (yield from self._grip()))
 
     def _survey(self) -> Steps[None]:
@@ -129,9 +132,8 @@ class ScannerStage:
 
     def _look(self, goal: ScanGoal, closely: bool) -> Steps[Pose]:
         settings, holder = self._settings, self._settings.holders[goal.holder_name]
-        seeker = nest.Nest(
-            goal.holder_name, holder, settings.labware[goal.labware], settings.scanner
-        )
+        new = nest.Nest(goal.holder_name, holder, settings.labware[goal.labware], settings.scanner)
+        seeker = self._visits.setdefault(goal.holder_name, new)
         views = {
             corner: nest.corner_sweep(goal.pocket, holder, corner, settings.scanner)
             for corner in nest.corners_to_scan(goal.pocket)

@@ -33,6 +33,7 @@ _PLATE_TO, _PLATE_TOP = 34 * MM, 8 * MM
 _POCKET_REACH, _PLATE_REACH = 4 * MM, 14 * MM
 _ABOVE_RIM = 0.3 * MM
 _TOO_LARGE = 0.15 * MM
+_CORNERS_DIFFER = math.radians(0.7)
 _SOMETHING = 100  # points
 
 
@@ -56,10 +57,13 @@ def corner_sweep(pocket: Pose, holder: Holder, corner: Corner, settings: Scanner
 
 
 class Nest:
+    """For one visit, during which the holder stays where it is."""
+
     def __init__(self, name: str, holder: Holder, labware: Labware, settings: Scanner) -> None:
         self._name, self._holder, self._labware = name, holder, labware
         self._rim, self._tolerance = settings.rim_height_mm * MM, 4 * settings.noise_mm * MM
         self._random = np.random.default_rng(0)
+        self._pockets: dict[Corner, Pose] = {}
 
     def sight(
         self, scan: np.ndarray, corner: Corner, pocket: Pose, plate: Pose
@@ -67,7 +71,9 @@ class Nest:
         """`pocket` and, in it, `plate` are the poses that are expected."""
         model = _pocket(tuple(self._holder.pocket), self._rim, corner)
         low = scan[pocket.inverse().apply(scan)[:, 2] < self._rim + _POCKET_REACH]
-        found = yield from find(low, self._part(model), pocket, _POCKET_REACH, self._random)
+        # A low plate's flange can pass for the groove, so a fit begins where the last one ended.
+        start = self._pockets.get(corner, pocket)
+        found = yield from find(low, self._part(model), start, _POCKET_REACH, self._random)
         if found is None:
             raise TransferError(
                 Cause.HOLDER_NOT_FOUND,
@@ -85,10 +91,18 @@ class Nest:
                 f"the scan shows no plate over holder {self._name}; "
                 "check the labware's size, and that the plate is not clear",
             )
+        self._pockets[corner] = found
         return Sighting(corner, found, held)
 
     def middle(self, one: Sighting, other: Sighting) -> Pose:
-        """Raises if the plate proves too large for the pocket."""
+        """Raises if the two disagree, or if the plate proves too large for the pocket."""
+        if (apart := one.plate.angle_to(other.plate)) > _CORNERS_DIFFER:
+            self._pockets.clear()
+            raise TransferError(
+                Cause.HOLDER_NOT_FOUND,
+                f"the scans of two corners of {self._name} disagree by "
+                f"{math.degrees(apart):.1f} degrees; check its pocket's size and the labware",
+            )
         # Each fit is sure of its own corner, and less so of its turn.
         tips = [np.append(self._labware.size[:2] / 2 * each.corner, 0) for each in (one, other)]
         seen = [each.plate.apply(tip) for each, tip in zip((one, other), tips)]
