@@ -21,7 +21,7 @@ class Lowering:
     trial: TrialResult
     clearance_mm: float  # the lesser of length's and width's
     height_mm: float  # of the plate's lowest corner over the floor, as it first touched the holder
-    slid_mm: float  # the furthest that a corner went sideways from then until it was let go
+    slid_mm: float  # the furthest that a corner went sideways from then on
 
     @property
     def clean(self) -> bool:
@@ -29,7 +29,7 @@ class Lowering:
 
 
 class WatchedRig(Rig):
-    """Follows the plate's corners in the second holder, from its first touch to its release."""
+    """Follows the plate's corners in the second holder, from its first touch on."""
 
     def __init__(self, configuration: Configuration, seed: int) -> None:
         self.source, self.target = list(configuration.robot.holders)[:2]
@@ -39,7 +39,7 @@ class WatchedRig(Rig):
     def tick(self) -> None:
         super().tick()
         world, referee = self.cell.world, self.cell.referee
-        if referee.held and referee.records[self.target].first_touch_s is not None:
+        if referee.records[self.target].first_touch_s is not None:
             plate = world.holder(self.target).inverse() @ world.plate(0)
             self._corners.append(plate.apply(_SIGNS * world.scenario.labware.size) / MM)
 

@@ -21,7 +21,8 @@ SCAN_MISSES = (*UNSEEN, Cause.NOT_SEATED, Cause.TARGET_OCCUPIED)
 _OVER_RIM = 1.5 * MM
 _TRUSTED = 0.4 * MM
 _INSIDE = np.array([1.5, 1.5, 0.5]) * MM  # a groove is 2 mm wide, and at least 1 mm high
-_PRESS = 0.1 * MM  # the fingers' springs take it up
+# The springs give only past 1 N. Until then the arm would, and drag the plate as it bent.
+_PRESS = -0.05 * MM
 _GENTLY_MM_S2 = 40.0  # at 1000, the arm's inertia swings the plate 0.1 mm off its line
 
 
