@@ -46,7 +46,12 @@ def visible(boxes: np.ndarray, towards_scanner: np.ndarray, spacing: float) -> S
 
 
 def find(
-    scan: np.ndarray, part: Part, expected: Pose, reach: float, random: np.random.Generator
+    scan: np.ndarray,
+    part: Part,
+    expected: Pose,
+    reach: float,
+    random: np.random.Generator,
+    most_tilted: float = _MOST_TURNED,
 ) -> Search:
     """Its pose in the scan, no further than `reach` from the expected one. None if nothing fits."""
     scan = within(scan, part.surface, expected, reach)
@@ -54,7 +59,8 @@ def find(
         yield
         pose = _refined(within(scan, part.surface, start, off), part, start, off)
         plausible = pose.distance_to(expected) < reach and pose.angle_to(expected) < _MOST_TURNED
-        if plausible and _fits(scan, part, pose):
+        upright = pose.rotation[:, 2] @ expected.rotation[:, 2] > math.cos(most_tilted)
+        if plausible and upright and _fits(scan, part, pose):
             return pose
     return None
 

@@ -13,6 +13,7 @@ from typing import Generator, Sequence, Tuple
 
 import numpy as np
 
+from wellplate_placing.clouds.plane import find_plane
 from wellplate_placing.clouds.shapes import plate_shape
 from wellplate_placing.clouds.surface import Surface
 from wellplate_placing.model.errors import Cause, TransferError
@@ -33,7 +34,7 @@ _PLATE_TO, _PLATE_TOP = 34 * MM, 8 * MM
 _POCKET_REACH, _PLATE_REACH = 4 * MM, 14 * MM
 _ABOVE_RIM = 0.3 * MM
 _TOO_LARGE = 0.15 * MM
-_CORNERS_DIFFER = math.radians(0.7)
+_CORNERS_DIFFER, _OFF_FLOOR = math.radians(0.7), math.radians(0.5)
 _SOMETHING = 100  # points
 
 
@@ -72,8 +73,10 @@ class Nest:
         model = _pocket(tuple(self._holder.pocket), self._rim, corner)
         low = scan[pocket.inverse().apply(scan)[:, 2] < self._rim + _POCKET_REACH]
         # A low plate's flange can pass for the groove, so a fit begins where the last one ended.
-        start = self._pockets.get(corner, pocket)
-        found = yield from find(low, self._part(model), start, _POCKET_REACH, self._random)
+        start = self._pockets.get(corner) or self._on_floor(low, pocket)
+        found = yield from find(
+            low, self._part(model), start, _POCKET_REACH, self._random, _OFF_FLOOR
+        )
         if found is None:
             raise TransferError(
                 Cause.HOLDER_NOT_FOUND,
@@ -115,6 +118,16 @@ class Nest:
                 f"{self._name}; check the labware",
             )
         return mean
+
+    def _on_floor(self, scan: np.ndarray, pocket: Pose) -> Pose:
+        """Lays it on the floor that the scan shows. The groove alone also fits when it is tipped."""
+        local = pocket.inverse().apply(scan)
+        inside = (np.abs(local) < np.append(self._holder.pocket / 2, _POCKET_REACH)).all(axis=1)
+        floor = find_plane(local[inside], self._tolerance, UP)
+        if floor is None:
+            return pocket
+        x, y, z = floor.normal
+        return pocket @ Pose.from_rpy((0, 0, -floor.offset / z), -math.asin(y), math.atan2(x, z))
 
     def _part(self, surface: Surface) -> Part:
         return Part(surface, self._tolerance, _GAP)
