@@ -99,7 +99,8 @@ def test_the_scanner_inserts_what_proprioception_misses(part):
 
 @pytest.mark.long
 def test_a_plate_goes_in_without_sliding():
-    lowering = run_lowering(load(overrides=NO_MARKERS), seed=1)
+    # This one is taken askew, and its pocket lies aslant with 0.1 mm of clearance.
+    lowering = run_lowering(load(overrides=NO_MARKERS), seed=470286644)
     assert lowering.clean, lowering
     assert lowering.trial.reported_success
 

@@ -104,6 +104,12 @@ class Hand:
             turn = min(max(turn, -_MOST_TURN), _MOST_TURN)
             yield from robot.arm.straight(here @ Pose.from_rpy(yaw=turn), scene)
 
+    def grip_afresh(self, holder: str) -> Steps[None]:
+        """A grip taken askew keeps the springs strained, which turn the plate as it is let go."""
+        yield from self._open_by(_NEAR_ENOUGH)
+        yield from self._close(holder)
+        yield from self._robot.touch.feel_plate()
+
     def _first_grip(self, holder: str, scene: Scene) -> Steps[None]:
         if not self._settings.feels:
             yield from self._close(holder)

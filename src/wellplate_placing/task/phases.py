@@ -185,8 +185,11 @@ class Phases:
                 yield from self._rise(source, holding=False)
                 self._ledger.declare(source, None)
             raise
-        if plate.fill_ul and not self._blind:
+        by_scan = self._target and self._settings.scans(self._target)
+        if (plate.fill_ul or by_scan) and not self._blind:
             yield from self._hand.square_up(scene)
+            if by_scan:
+                yield from self._hand.grip_afresh(source)
         return Phase.LIFT
 
     def _lift(self) -> State:
