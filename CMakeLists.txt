@@ -17,9 +17,11 @@ catkin_python_setup()
 add_message_files(FILES
   ArmStatus.msg
   CellStatus.msg
+  Deflection.msg
   FingerDisplacement.msg
   ForceCommand.msg
   ForceState.msg
+  GelContact.msg
   GelEdge.msg
   GripperCommand.msg
   GripperState.msg

@@ -16,6 +16,7 @@ from wellplate_placing.pipeline.plate import PlateLocator
 from wellplate_placing.pipeline.sight import FingerTracker, MarkerFinder
 from wellplate_placing.pipeline.sliding import Slider
 from wellplate_placing.pipeline.task import TaskRunner
+from wellplate_placing.pipeline.touch import Feeler
 from wellplate_placing.sim.cell import SimulatedCell
 from wellplate_placing.sim.scenario import draw_scenario
 from wellplate_placing.task.job import Goal, Outcome
@@ -68,7 +69,7 @@ class Rig:
             for side in urdf.SIDES:
                 EdgeFinder(self.bus, settings, side)
             FingerTracker(self.bus, settings)
-        for stage in (HolderFilter, PlateLocator, force.build, Slider, locators.build):
+        for stage in (HolderFilter, PlateLocator, Feeler, force.build, Slider, locators.build):
             stage(self.bus, settings)
         self.task = TaskRunner(self.bus, settings, folder=folder)
         self.phases: list[Phase] = []

@@ -101,3 +101,28 @@ class FollowingCheck:
             raise TransferError(
                 Cause.ARM_FAULT, "the arm does not follow its twists; check the twist controller"
             )
+
+
+class CrossCheck:
+    """The F/T sensor and the gels must agree on a lasting force, though the gels feel it later."""
+
+    _SMOOTHING_S, _LASTING_S = 0.25, 0.25
+    _APART_N, _APART_SHARE = 0.6, 0.4
+
+    def __init__(self, now: float) -> None:
+        self._last = self._agreed_at = now
+        self._forces = np.zeros((2, 3))
+
+    def add(self, now: float, sensor: np.ndarray, touch: np.ndarray) -> None:
+        share, self._last = min(abs(now - self._last) / self._SMOOTHING_S, 1.0), now
+        self._forces += share * (np.array([sensor, touch]) - self._forces)
+        by_sensor, by_touch = map(norm, self._forces)
+        apart = norm(self._forces[0] - self._forces[1])
+        if apart < self._APART_N + self._APART_SHARE * max(by_sensor, by_touch):
+            self._agreed_at = now
+        elif now - self._agreed_at > self._LASTING_S:
+            raise TransferError(
+                Cause.SENSOR_IMPLAUSIBLE,
+                f"the F/T sensor feels {by_sensor:.1f} N and the gels {by_touch:.1f} N, "
+                f"{apart:.1f} N apart; look for what touches the fingers, and for a drifting sensor",
+            )

@@ -175,6 +175,32 @@ class Fingers(Section):
         return path and str(Path(path).resolve())  # nodes run in another directory than the user
 
 
+class GripStiffness(Section):
+    grip_n: float = within(1, 60)
+    width_mm: float = within(5, 120)
+    n_per_mm: Triple
+    nm_per_rad: Triple
+
+    @pydantic.validator("n_per_mm", "nm_per_rad")
+    def _springy(cls, values: Triple) -> Triple:
+        if not 0.01 <= min(values) <= max(values) <= 1000:
+            raise ValueError("each must lie between 0.01 and 1000")
+        return values
+
+
+class Touch(Section):
+    cross_check: bool
+    friction: float = within(0.1, 3)
+    lift_n_per_mm: float = within(0.01, 10)
+    stiffness: List[GripStiffness]
+
+    @pydantic.validator("stiffness")
+    def _one_for_each_grip(cls, rows: List[GripStiffness]) -> List[GripStiffness]:
+        if not 0 < len(rows) == len({row.grip_n for row in rows}):
+            raise ValueError("expected one entry or more, each with a grip_n of its own")
+        return rows
+
+
 class Motion(Section):
     speed_mm_s: float = within(5, 1000)
     near_speed_mm_s: float = within(5, 300)
@@ -323,6 +349,7 @@ class Records(Section):
 class Settings(Section):
     method: Literal["default", "published", "simple"]
     locate: Source
+    force_source: Literal["sensor", "tactile"]
     default_labware: str
     cell: Cell
     camera: Camera
@@ -333,6 +360,7 @@ class Settings(Section):
     tool: Tool
     gripper: Gripper
     fingers: Fingers
+    touch: Touch
     motion: Motion
     force: Force
     placing: Placing
@@ -357,6 +385,14 @@ class Settings(Section):
     def feels(self) -> bool:
         """Whether the default method runs: it reads the springs, so it needs the wrist camera."""
         return self.method == "default" and self.fingers.tracked
+
+    @property
+    def by_touch(self) -> bool:
+        return self.force_source == "tactile"
+
+    @property
+    def reads_dots(self) -> bool:
+        return self.by_touch or self.touch.cross_check
 
     @property
     def uses_depth(self) -> bool:
@@ -407,6 +443,9 @@ class Settings(Section):
                 raise ValueError(
                     f"holders.{name}.labware: {holder.labware} is larger than the pocket of {name}"
                 )
+        if self.reads_dots and not self.fingers.tracked:
+            asking = "force_source: tactile" if self.by_touch else "touch.cross_check"
+            raise ValueError(f"{asking} reads the springs, so it needs fingers.tracked")
         self._check_sources()
         self._check_contact()
         if self.force.max_force_n >= self.devices.arm.collision_force_n:

@@ -11,7 +11,7 @@ from typing import Sequence
 
 import numpy as np
 
-from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.pose import Pose, Vector
 
 
 def _zeros() -> np.ndarray:
@@ -169,6 +169,36 @@ class GelEdge:
     found: bool
     reliable: bool = False
     line: Sequence[float] = (0.0, 0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class GelContact:
+    stamp: float
+    gripped: bool = False
+    centre: Sequence[float] = (0.0, 0.0)
+    shear: Sequence[float] = (0.0, 0.0)
+    twist: float = 0.0
+    depth: float = 0.0
+    squeeze: float = 0.0
+    shear_sigma: float = 0.0
+    twist_sigma: float = 0.0
+    slip: Sequence[float] = (0.0, 0.0)
+    slip_turn: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Deflection:
+    stamp: float
+    width: float
+    gripped: bool = False
+    grip_force: float = 0.0
+    centre: np.ndarray = field(default_factory=_zeros)
+    pose: Vector = (0.0,) * 6
+    sigma: Vector = (0.0,) * 6
+    gels: Vector = (0.0,) * 6
+    slip: Vector = (0.0,) * 6
+    left: np.ndarray = field(default_factory=_zeros)
+    right: np.ndarray = field(default_factory=_zeros)
 
 
 @dataclass(frozen=True)

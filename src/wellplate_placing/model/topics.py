@@ -39,6 +39,8 @@ GEL_PICTURE = {
     side: Topic(f"wellplate/tactile/{side}/image", signals.Image, f"{side}_gel")
     for side in urdf.SIDES
 }
+DEFLECTION = Topic("wellplate/tactile/deflection", signals.Deflection, urdf.GRIP)
+TOUCH_WRENCH = Topic("wellplate/tactile/wrench", signals.Wrench, urdf.FORCE_SENSOR)
 FINGERS = Topic("wellplate/fingers", signals.FingerDisplacement, urdf.GRIP)
 PLATE_POSE = Topic("wellplate/plate_pose", signals.PlatePose, urdf.GRIP)
 SEEN_PLATE = Topic("wellplate/depth/plate_pose", signals.SeenPlate, urdf.GRIP)
@@ -53,6 +55,10 @@ MEASURE = Topic("wellplate/internal/measure", signals.Request)
 LOCATED = {  # holders that are found by their shape, on their way to HOLDERS
     source: Topic(f"wellplate/internal/located_by_{source}", signals.HolderPoses, urdf.BASE)
     for source in ("depth", "scan")
+}
+GEL_CONTACT = {
+    side: Topic(f"wellplate/internal/{side}_contact", signals.GelContact, f"{side}_gel")
+    for side in urdf.SIDES
 }
 LOOK = Topic("wellplate/internal/look", signals.Look, urdf.BASE)
 TARE = Topic("wellplate/internal/tare", signals.Tare)

@@ -11,6 +11,7 @@ from wellplate_placing.nodes.storage import state_folder
 from wellplate_placing.pipeline.edges import EdgeFinder
 from wellplate_placing.pipeline.plate import PlateLocator
 from wellplate_placing.pipeline.snapshots import Snapshots
+from wellplate_placing.pipeline.touch import Feeler
 
 
 def build(bus: Bus, settings: Settings) -> None:
@@ -18,4 +19,5 @@ def build(bus: Bus, settings: Settings) -> None:
     for side in urdf.SIDES:
         EdgeFinder(bus, settings, side, state_folder(settings))
     PlateLocator(bus, settings)
+    Feeler(bus, settings)
     Snapshots(bus)

@@ -14,6 +14,7 @@ from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import GelEdge, Image, Tare
 from wellplate_placing.model.storing import write_atomically
+from wellplate_placing.pipeline.contacts import ContactFinder
 from wellplate_placing.tactile.background import BackgroundCollector
 from wellplate_placing.tactile.edges import EdgeDetector, draw_edge
 from wellplate_placing.tactile.network import load_network
@@ -33,6 +34,7 @@ class EdgeFinder:
         self._network = load_network(Path(network) if network else None)
         self._collector: BackgroundCollector | None = BackgroundCollector()
         self._detector: EdgeDetector | None = None
+        self._contacts = ContactFinder(bus, self._network, side) if settings.reads_dots else None
         self._shape: tuple[int, ...] = ()
         self._edges = bus.publisher(topics.GEL_EDGE[side])
         self._pictures = bus.publisher(topics.GEL_PICTURE[side])
@@ -54,7 +56,12 @@ class EdgeFinder:
     def _recall(self) -> None:
         kept = cv2.imread(str(self._file)) if self._file and self._file.is_file() else None
         if kept is not None and kept.shape == self._shape:
-            self._collector, self._detector = None, EdgeDetector(self._network, kept)
+            self._rest(kept)
+
+    def _rest(self, background: np.ndarray) -> None:
+        self._collector, self._detector = None, EdgeDetector(self._network, background)
+        if self._contacts:
+            self._contacts.rest(background)
 
     def _on_image(self, image: Image) -> None:
         if image.rgb.shape != self._shape:
@@ -66,8 +73,10 @@ class EdgeFinder:
                 self._recall()
         background = self._collector.add(image.rgb) if self._collector else None
         if background is not None:
-            self._collector, self._detector = None, EdgeDetector(self._network, background)
+            self._rest(background)
             self._keep(background)
+        if self._contacts and self._detector:
+            self._contacts.see(image)
         edge = self._detector.detect(image.rgb) if self._detector else None
         height, width = self._shape[:2]
         if edge is None:

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import math
 
 import numpy as np
 
 from wellplate_placing.control.force import ForceController
-from wellplate_placing.control.plausibility import FollowingCheck, InertiaCheck, ReadingFilter
-from wellplate_placing.control.wrench import WrenchCleaner
+from wellplate_placing.control.plausibility import CrossCheck, FollowingCheck, InertiaCheck
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.kinematics import Arm
-from wellplate_placing.model.pose import Pose, cross
+from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Force, Settings
 from wellplate_placing.model.signals import ForceState, Joints, Tare, Twist, Wrench
 from wellplate_placing.pipeline.braking import Brakeman
+from wellplate_placing.pipeline.wrenches import ForceSource
 
+_FOR_TOUCH = "both GelSights, that their gels have dots, and the wrist camera"
 _DOUBT_S = 1.0  # long enough to end the transfer; the next one checks anew
 
 
@@ -34,17 +36,17 @@ class ForceLoop:
     def __init__(self, bus: Bus, settings: Settings) -> None:
         self._bus, self._settings = bus, settings.force
         self._arm = Arm()
-        self._grip_T_sensor = urdf.tool_poses(0.0)[urdf.FORCE_SENSOR]
-        self._sensor_p_grip = self._grip_T_sensor.inverse().position
-        self._cleaner = WrenchCleaner(settings.tool, self._sensor_p_grip, settings.force.tare_s)
+        sensor, touch = ForceSource.sensor(settings), ForceSource.touch(settings)
+        self._sensor, self._touch = sensor, touch
+        self._source = touch if settings.by_touch else sensor
+        self._needed = [self._source, touch] if settings.reads_dots else [sensor]
         self._grip: Pose | None = None
-        self._force, self._torque = np.zeros(3), 0.0
-        self._joints_at = self._wrench_at = -math.inf
+        self._joints_at = -math.inf
         self._controller: ForceController | None = None
         self._fault: TransferError | None = None
-        self._readings = ReadingFilter()
         self._tool, self._tare = settings.tool, Tare(0.0, loaded=True)
-        self._grip_p_tool = self._grip_T_sensor.apply(np.array(settings.tool.centre_mm) * MM)
+        grip_T_sensor = urdf.tool_poses(0.0)[urdf.FORCE_SENSOR]
+        self._grip_p_tool = grip_T_sensor.apply(np.array(settings.tool.centre_mm) * MM)
         self._inertia: InertiaCheck | None = None
         self._doubt: tuple[float, TransferError] | None = None
         self._problem = ""
@@ -56,40 +58,37 @@ class ForceLoop:
         bus.diagnose(lambda: self._problem)
         bus.subscribe(topics.TARE, self._on_tare)
         bus.subscribe(topics.JOINTS, self._on_joints)
-        bus.subscribe(topics.RAW_WRENCH, self._on_wrench)
+        for source in (sensor, touch):
+            bus.subscribe(source.topic, functools.partial(self._on_wrench, source))
         bus.every(1 / settings.force.rate_hz, self._tick)
 
     def _on_tare(self, tare: Tare) -> None:
-        self._cleaner.start_tare(tare)
-        checks = self._settings.check_inertia and not tare.loaded
+        self._sensor.cleaner.start_tare(tare)
+        self._touch.cleaner.start_tare(tare)
+        checks = self._settings.check_inertia and not tare.loaded and self._source is self._sensor
         self._tare, self._inertia = tare, InertiaCheck(self._tool.mass_kg) if checks else None
 
     def _on_joints(self, joints: Joints) -> None:
         if math.isfinite(sum(joints.positions.tolist())):
             self._grip, self._joints_at = self._arm.forward(joints.positions), joints.stamp
 
-    def _on_wrench(self, reading: Wrench) -> None:
-        if self._grip is None or not self._readings.accepts(reading):
+    def _on_wrench(self, source: ForceSource, reading: Wrench) -> None:
+        contact = source.add(reading, self._grip) if self._grip else None
+        if self._grip is None or contact is None or source is not self._source:
             return
-        base_R_sensor = self._grip.rotation @ self._grip_T_sensor.rotation
-        tared_at = self._cleaner.tared_at
-        contact = self._cleaner.clean(reading, base_R_sensor)
-        if self._cleaner.tared_at != tared_at:
-            self._force = np.zeros(3)  # or the old bias would fade out, and feel like a bump
-        share = 1 - math.exp(-abs(reading.stamp - self._wrench_at) / self._settings.filter_s)
-        self._force = self._force + share * (base_R_sensor @ contact.force - self._force)
-        self._torque = float(
-            base_R_sensor[2] @ (contact.torque + cross(contact.force, self._sensor_p_grip))
-        )
-        self._wrench_at = reading.stamp
-        if self._inertia and self._cleaner.tared_at > self._tare.stamp:
+        if self._inertia and source.cleaner.tared_at > self._tare.stamp:
             self._check_inertia(self._inertia, self._grip)
         if self._wrenches.wanted:
             self._wrenches.publish(contact)
 
+    def _cross_check(self, now: float) -> None:
+        both = self._sensor, self._touch
+        if all(each.is_live(now) and each.cleaner.tared_at > self._tare.stamp for each in both):
+            self._agreement.add(now, self._sensor.force, self._touch.force)
+
     def _check_inertia(self, check: InertiaCheck, grip: Pose) -> None:
         try:
-            check.add(self._joints_at, grip.apply(self._grip_p_tool), self._force)
+            check.add(self._joints_at, grip.apply(self._grip_p_tool), self._sensor.force)
         except TransferError as error:
             self._doubt = self._bus.now(), error
         if check.done:
@@ -99,6 +98,7 @@ class ForceLoop:
         tuning = self._tuning.message
         tuned = Force(**json.loads(tuning.data)) if tuning else self._settings
         self._following = FollowingCheck(now, grip.position)
+        self._agreement = CrossCheck(now)
         gain = {"gain_mm_s_per_n": tuned.gain_mm_s_per_n}
         return ForceController(self._settings.copy(update=gain), grip)
 
@@ -107,7 +107,7 @@ class ForceLoop:
             return
         now, command = self._bus.now(), self._command.within(self._settings.timeout_s)
         rest = Twist(now, np.zeros(3), np.zeros(3))
-        silence = self._silence(now)
+        source, silence = self._source, self._silence(now)
         if command is None:
             if self._controller:
                 self._twists.publish(rest)
@@ -117,7 +117,8 @@ class ForceLoop:
             self._fault = self._fault or silence
             try:
                 if not self._fault:
-                    twist = self._controller.step(now, self._grip, self._force, command)
+                    twist = self._controller.step(now, self._grip, source.force, command)
+                    self._cross_check(now)
                     self._following.add(now, self._grip.position, twist.linear)
                     self._twists.publish(twist)
             except TransferError as error:
@@ -129,20 +130,19 @@ class ForceLoop:
         self._problem = message
         self._states.publish(
             ForceState(
-                now, self._grip, self._force, self._cleaner.tared_at, cause, message, self._torque
+                now, self._grip, source.force, source.cleaner.tared_at, cause, message, source.torque
             )
         )
 
     def _silence(self, now: float) -> TransferError | None:
-        for topic, stamp in (
-            (topics.JOINTS, self._joints_at),
-            (topics.RAW_WRENCH, self._wrench_at),
-        ):
-            if abs(now - stamp) > self._settings.timeout_s:
-                return TransferError(
-                    Cause.SENSOR_SILENT,
-                    f"{topic.name} is silent, late, frozen or NaN; check its cable and driver",
-                )
+        silent = [each.topic.name for each in self._needed if not each.is_live(now)]
+        if abs(now - self._joints_at) > self._settings.timeout_s:
+            silent.insert(0, topics.JOINTS.name)
+        if silent:
+            advice = _FOR_TOUCH if silent[0] == self._touch.topic.name else "its cable and driver"
+            return TransferError(
+                Cause.SENSOR_SILENT, f"{silent[0]} is silent, late, frozen or NaN; check {advice}"
+            )
         if self._doubt and abs(now - self._doubt[0]) < _DOUBT_S:
             return self._doubt[1]
         return None

@@ -118,7 +118,7 @@ def _unsettled(poses: HolderPoses, needed: Sequence[str]) -> list[str]:
 
 class TouchProxy:
     _TIMEOUT_S, _GLANCE_S = 2.0, 0.6
-    _TOUCH_N, _TWIST_READINGS = 0.25, 10
+    _TOUCH_N, _TWIST_READINGS = {"sensor": 0.25, "tactile": 0.45}, 10
     _TOUCH_LAG_S = 0.07  # from a finger's touch until the filtered force shows it
 
     def __init__(self, bus: Bus, arm: ArmLink, settings: Settings) -> None:
@@ -128,6 +128,7 @@ class TouchProxy:
         self.felt_pocket = Pose()
         self._force = Latest(bus, topics.FORCE_STATE)
         self._in_hand = Latest(bus, topics.PLATE_POSE)
+        self._deflection = Latest(bus, topics.DEFLECTION)
         self._tares = bus.publisher(topics.TARE)
         self._goals = bus.publisher(topics.SLIDE_GOAL)
         self._goal_id = CANCEL
@@ -145,6 +146,7 @@ class TouchProxy:
     def tare(self, loaded: bool, wait: bool = True) -> Steps[None]:
         asked = self._bus.now()
         self._tares.publish(Tare(asked, loaded))
+        source = topics.TOUCH_WRENCH if self.settings.by_touch else topics.RAW_WRENCH
 
         def done() -> bool:  # a tare from before the clock jumped back lies in the future
             state = self._force.message
@@ -155,7 +157,7 @@ class TouchProxy:
             self._bus.now,
             self.settings.force.tare_s + self._TIMEOUT_S,
             Cause.SENSOR_SILENT,
-            f"no usable {topics.RAW_WRENCH.name}; check the F/T sensor and force_controller",
+            f"no usable {source.name}; check its sensor and force_controller",
         )
 
     def close_until_touch(self, width: float, speed: float) -> Steps[tuple[int, float]]:
@@ -168,7 +170,7 @@ class TouchProxy:
                 raise reported(arm.cause, arm.message)
             forces.append(arm.force @ arm.grip.rotation[:, 1])
             push = forces[-1] - np.median(forces)
-            if abs(push) > self._TOUCH_N:
+            if abs(push) > self._TOUCH_N[self.settings.force_source]:
                 touched_at = gripper.width + speed * self._TOUCH_LAG_S
                 self._widths.publish(GripperCommand(now(), touched_at, grip_force))
                 return (1 if push > 0 else -1), touched_at
@@ -190,6 +192,14 @@ class TouchProxy:
             "the plate's pose in the fingers is unknown: both gels must show its top edge and, "
             "if fingers.tracked, the wrist camera all four finger markers",
         )
+        if self.settings.reads_dots:  # they take their zero before the plate may move
+            yield from wait_until(
+                lambda: self._deflection.message and self._deflection.message.gripped,
+                self._bus.now,
+                self._TIMEOUT_S,
+                Cause.PLATE_NOT_FELT,
+                "the gels' dots do not show the grip; look at both gels",
+            )
         assert self._in_hand.message
         return self._in_hand.message.pose
 

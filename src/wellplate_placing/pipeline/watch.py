@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 
+from wellplate_placing.control.elastic_hand import ElasticHand
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import Cause, Glitch, TransferError, plate_lost, reported
 from wellplate_placing.model.pose import Pose, norm, wrap_angle
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
-from wellplate_placing.model.signals import MarkerSightings, Text
+from wellplate_placing.model.signals import Deflection, MarkerSightings, Text
 from wellplate_placing.pipeline.stand_in import needed_gels
 from wellplate_placing.pipeline.stream import finger_stream
 from wellplate_placing.tactile.plate_pose import edge_on_gel
@@ -40,6 +41,9 @@ class CellWatch:
         self._plate: tuple[float, float] | None = None
         self._edges: dict[str, float] = {}
         self._slipping_since = math.inf
+        self._deflection = Latest(bus, topics.DEFLECTION)
+        self._weighed: Deflection | None = None
+        self._overloads = 0
 
     def expect_holder(self, name: str, seen: Pose) -> None:
         # The other methods push holders about by design.
@@ -120,6 +124,7 @@ class CellWatch:
             self._fingers.check(_SILENCE_S)
         if self._plate:
             self._check_slip()
+            self._check_friction()
 
     @property
     def _holding(self) -> bool:
@@ -135,6 +140,19 @@ class CellWatch:
                 Cause.PLATE_SLIPPED,
                 f"the plate slid {slip / MM:.1f} mm in the fingers; "
                 "clean and dry the gels, and check the labware's mass_kg",
+            )
+
+    def _check_friction(self) -> None:
+        felt = self._deflection.message
+        if felt is None or felt is self._weighed or not felt.gripped:
+            return
+        self._weighed, used = felt, ElasticHand(self._settings.touch, felt).friction_used
+        self._overloads = self._overloads + 1 if used > 1 else 0
+        if self._overloads > 1:  # so it is not one bad image
+            raise Glitch(
+                Cause.PLATE_SLIPPED,
+                f"the load needs {used:.0%} of the gels' friction, and is about to slip; "
+                "grip harder, or press less",
             )
 
     def _edge_heights(self) -> dict[str, float]:

@@ -12,6 +12,7 @@ from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.pose import norm
 from wellplate_placing.sim.carrier import cell_carrier
+from wellplate_placing.sim.contacts import ContactSenses
 from wellplate_placing.sim.delay import Delay
 from wellplate_placing.sim.depth_camera import DepthCamera
 from wellplate_placing.sim.drivers import Devices, Drivers
@@ -53,6 +54,8 @@ class SimulatedCell:
         )
         self._cameras = Delay(bus, scenario.configuration.sim.latency_ms / 1000)
         (ImageSenses if images else PoseSenses)(bus, self.world, self._cameras)
+        if scenario.configuration.robot.reads_dots and not images:
+            ContactSenses(bus, self.world, self._cameras)
         if scenario.configuration.robot.located_by("scan"):
             self.carrier = cell_carrier(bus, self.world, self._cameras)
         self.depth_camera = None

@@ -21,6 +21,7 @@ JOINT_STIFFNESS = np.array([3000, 3000, 3000, 2500, 2500, 2000, 2000])  # the Pa
 JOINT_DAMPING = np.array([150, 150, 120, 100, 40, 30, 25])
 DECK_MASS_KG = 0.001  # a force sensor carries the deck, and should feel nothing but the plate
 SPRINGS_N_M = {"slide": 67.0, "lift": 74.0}
+GEL_SHEAR_N_M = 4000.0
 
 _GROOVE_WIDTH = 2 * MM
 _CORNER_GAP, _END_GAP = 8 * MM, 20 * MM
@@ -31,6 +32,11 @@ _GEL_JOINTS = (
     ("pitch", "hinge", (0, 1, 0), 0.4, 0.003, 1e-5),
     ("yaw", "hinge", (0, 0, 1), 1.0, 0.005, 1e-5),
     ("roll", "hinge", (1, 0, 0), 0.1, 0.001, 1e-5),
+)
+# A quarter of a millimetre a newton is nothing beside the springs, unless the dots are read.
+_SHEAR_JOINTS = (
+    ("ahead", "slide", (1, 0, 0), GEL_SHEAR_N_M, 8, 0.004),
+    ("up", "slide", (0, 0, 1), GEL_SHEAR_N_M, 8, 0.004),
 )
 # MuJoCo lifts a sliding body a little. On a contact that is hard from its first micron, that
 # makes the plate hammer; so the plate's contacts harden over 0.06 mm.
@@ -128,6 +134,7 @@ def _add_surroundings(world: Element, scenario: Scenario) -> None:
 
 def _add_robot(root: Element, world: Element, scenario: Scenario) -> None:
     offsets = dict(zip(JOINTS, scenario.joint_offsets))
+    gel_joints = _SHEAR_JOINTS * scenario.configuration.robot.reads_dots + _GEL_JOINTS
     bodies: dict[str | None, Element] = {None: world}
     for name, link in urdf.links().items():
         origin = link.origin @ Pose.from_rpy(yaw=offsets.get(link.joint, 0.0))
@@ -141,7 +148,7 @@ def _add_robot(root: Element, world: Element, scenario: Scenario) -> None:
         surface: dict[str, Any] = dict(_ROBOT if link.parent else _SHOWN_ONLY)
         if name.endswith("_gel"):
             surface.update(friction=1, priority=3, solref=_GEL_CONTACT)
-            for joint, kind, axis, stiffness, damping, armature in _GEL_JOINTS:
+            for joint, kind, axis, stiffness, damping, armature in gel_joints:
                 stiffness *= scenario.gel_stiffness
                 gives = {"stiffness": stiffness, "damping": damping, "armature": armature}
                 _add(

@@ -41,6 +41,7 @@ class Referee:
         self._weights = np.array([-gravity * each.labware.mass_kg for each in plates])
         self._last_held_heights = [each.pose.position[2] for each in plates]
         self.in_hand: int | None = None
+        self._loads: Loads | None = None
         self._liquids = {
             index: Slosh(each.labware, each.pose, TICK_S)
             for index, each in enumerate(plates)
@@ -60,6 +61,7 @@ class Referee:
             liquid.least_margin = math.inf
 
     def watch(self, now: float, loads: Loads) -> None:
+        self._loads = loads
         forces = loads.decks.reshape(len(loads.decks), -1, 3) - self._deck_weight
         peaks = np.sqrt(np.maximum.reduce(np.add.reduce(forces * forces, 2)))
         for record, peak in zip(self.records.values(), peaks.tolist()):
@@ -95,6 +97,13 @@ class Referee:
                 self.plate_force_n = max(self.plate_force_n, crush)
             peak = math.sqrt(max(np.add.reduce(force * force, 1).tolist()))
             self.plate_force_n = max(self.plate_force_n, peak)
+
+    @property
+    def held_force(self) -> np.ndarray:
+        """On the held plate in the last tick, from all but the gels, in the base's axes."""
+        if self._loads is None or self.in_hand is None:
+            return np.zeros(3)
+        return (self._loads.plates[:, self.in_hand] + self._loads.gels.sum(axis=1)).mean(axis=0)
 
     @property
     def held(self) -> bool:

@@ -22,13 +22,12 @@ from wellplate_placing.model.signals import (
 )
 from wellplate_placing.sim import gel
 from wellplate_placing.sim.delay import Delay
-from wellplate_placing.sim.mjcf import SPRINGS_N_M
+from wellplate_placing.sim.mjcf import GEL_SHEAR_N_M, SPRINGS_N_M
 from wellplate_placing.sim.painter import Painter, PrintedMarker
 from wellplate_placing.sim.world import World
 
 CAMERA_PERIOD_S, WRIST_PERIOD_S, GEL_PERIOD_S = 1 / 15, 1 / 30, 1 / 25
 _FINGER_MARKER_SIZE = 15 * MM
-_GEL_SHEAR_N_M = 4000.0
 _FAINTEST_PRESS = 0.1 * MM
 
 # What an engineer puts up for hand-eye calibration, as id and size: see docs/calibration.md.
@@ -60,7 +59,11 @@ def press(world: World, side: str) -> gel.Press | None:
     if abs(y) > 3 * MM or abs(x) > plate.size[0] / 2 or abs(along[0]) < 0.5:
         return None
     slope = along[2] / along[0]
-    shear = world.slid(side)[::2] * tuple(SPRINGS_N_M.values()) / _GEL_SHEAR_N_M / MM
+    if world.scenario.configuration.robot.reads_dots:
+        shear = world.pose(f"{side}_tip").inverse().apply(world.pose(f"{side}_gel").position)
+        shear = shear[::2] / MM
+    else:
+        shear = world.slid(side)[::2] * tuple(SPRINGS_N_M.values()) / GEL_SHEAR_N_M / MM
     return gel.Press(
         edge_row_mm=-(z - slope * x) / MM,
         edge_angle=sign * math.atan(slope),

@@ -37,7 +37,7 @@ class BareGel:
         if is_dark(small):
             raise InputError("background: too dark to show a lit gel")
         self._is_bgr = _is_bgr(small)
-        small = self._as_rgb(small)
+        small = self.as_rgb(small)
         peak = _brightest_channel(small)
         dots = peak < _DOT_DARKNESS * _close_dots(peak)
         self.colour = np.maximum(_fill(small, _with_fringe(dots, _WIDE_FRINGE), sigma_px=4.0), 1)
@@ -50,7 +50,7 @@ class BareGel:
 
     def compare(self, image: np.ndarray) -> Contrast | None:
         """None for a frame whose exposure is too far off to be corrected."""
-        small = self._as_rgb(shrink(image))
+        small = self.as_rgb(shrink(image))
         exposure = fit_exposure(_sample(small), self._samples)
         if exposure is None:
             return None
@@ -66,7 +66,7 @@ class BareGel:
         hidden = _with_fringe(dots, _FRINGE)
         return Contrast(_fill(change, hidden, sigma_px=2.5), np.float32(1) - hidden)
 
-    def _as_rgb(self, small: np.ndarray) -> np.ndarray:
+    def as_rgb(self, small: np.ndarray) -> np.ndarray:
         return (cv2.cvtColor(small, cv2.COLOR_BGR2RGB) if self._is_bgr else small).astype("f4")
 
 

@@ -23,16 +23,21 @@ class EdgeOnGel:
     slope: float  # dz/dx
 
 
-def edge_on_gel(edge: GelEdge, finger: Finger, side: str) -> EdgeOnGel | None:
-    """None for a line that runs down the finger, which no plate's top edge does."""
-    centre = (np.array([edge.image_width, edge.image_height]) - 1) / 2
-    scale = finger.mm_per_px * MM * _SCALE_WIDTH_PX / edge.image_width
-    right, down = ((np.reshape(edge.line, (2, 2)) - centre) * scale).T
+def in_grip_axes(pixels: np.ndarray, finger: Finger, side: str) -> tuple[np.ndarray, np.ndarray]:
+    """The x and the z of offsets in a 320 x 240 image, which are rows."""
+    right, down = pixels.T * finger.mm_per_px * MM
     turn = math.radians(finger.image_turn_deg)
     across = math.cos(turn) * right + math.sin(turn) * down
     z = math.sin(turn) * right - math.cos(turn) * down
     # The two sensors face each other, so their images run opposite ways along the plate.
-    x = -across if side == "left" else across
+    return -across if side == "left" else across, z
+
+
+def edge_on_gel(edge: GelEdge, finger: Finger, side: str) -> EdgeOnGel | None:
+    """None for a line that runs down the finger, which no plate's top edge does."""
+    centre = (np.array([edge.image_width, edge.image_height]) - 1) / 2
+    ends = (np.reshape(edge.line, (2, 2)) - centre) * _SCALE_WIDTH_PX / edge.image_width
+    x, z = in_grip_axes(ends, finger, side)
     if abs(z[1] - z[0]) >= abs(x[1] - x[0]):
         return None
     slope = (z[1] - z[0]) / (x[1] - x[0])
