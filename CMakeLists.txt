@@ -41,7 +41,7 @@ add_message_files(FILES
   Tare.msg
 )
 add_service_files(FILES Declare.srv Step.srv)
-add_action_files(FILES Transfer.action)
+add_action_files(FILES Press.action Transfer.action)
 generate_messages(DEPENDENCIES actionlib_msgs geometry_msgs std_msgs)
 generate_dynamic_reconfigure_options(cfg/Tuning.cfg)
 

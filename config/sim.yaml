@@ -15,6 +15,8 @@ sim:
   markers: true         # the holders carry markers
   clear_plates: false   # the plates give the depth camera little to see
   force_sensor: true    # one is fitted
+  tool: null            # pen or squeegee: it is held between the fingers, over a board; no plate
+  board_tilt_deg: 3     # in a direction that the seed draws
   fault: none           # one that strikes the first transfer: see docs/faults.md
   fault_phase: null     # such as descend; null: drawn from the seed
   # Each cell draws its own flaws, uniformly up to these sizes.

@@ -4,11 +4,13 @@
   <arg name="robot_ip" doc="the address of the Panda's control box"/>
   <arg name="settings" default="" doc="settings files, separated by commas; later ones win"/>
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
+  <arg name="force_source" default="" doc="sensor or tactile; default: as the settings say"/>
   <arg name="planner" default="auto" doc="moveit, builtin, or auto: MoveIt if it is installed"/>
   <arg name="perceive" default="true" doc="false if perception.launch runs on another host"/>
   <arg name="bags" default="false" doc="write a bag of each transfer, beside its record"/>
   <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
   <arg name="cameras" default="$(arg perceive)" doc="false if the RealSenses and GelSights start elsewhere"/>
+  <arg name="force_sensor" default="$(eval arg('force_source') != 'tactile')" doc="start the F/T sensor's driver"/>
   <arg name="realtime" default="true" doc="false runs without a real-time kernel; not for a robot"/>
   <arg name="arm_id" value="panda"/>
 
@@ -30,11 +32,13 @@
 
   <include file="$(find wellplate_placing)/launch/devices.launch">
     <arg name="cameras" value="$(arg cameras)"/>
+    <arg name="force_sensor" value="$(arg force_sensor)"/>
   </include>
 
   <include file="$(find wellplate_placing)/launch/pipeline.launch">
     <arg name="settings" value="$(arg settings)"/>
     <arg name="set" value="$(arg set)"/>
+    <arg name="force_source" value="$(arg force_source)"/>
     <arg name="planner" value="$(arg planner)"/>
     <arg name="perceive" value="$(arg perceive)"/>
     <arg name="bags" value="$(arg bags)"/>

@@ -3,6 +3,7 @@
 <launch>
   <arg name="settings" default="" doc="settings files, separated by commas; later ones win"/>
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
+  <arg name="force_source" default="" doc="sensor or tactile; default: as the settings say"/>
   <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
   <arg name="planner" default="auto" doc="moveit, builtin, or auto: MoveIt if it is installed"/>
   <arg name="perceive" default="true" doc="false if perception.launch runs on another host"/>
@@ -18,6 +19,7 @@
   <include file="$(find wellplate_placing)/launch/sim.launch">
     <arg name="settings" value="$(arg settings)"/>
     <arg name="set" value="$(arg set)"/>
+    <arg name="force_source" value="$(arg force_source)"/>
     <arg name="rviz" value="$(arg rviz)"/>
     <arg name="planner" value="$(arg planner)"/>
     <arg name="perceive" value="$(arg perceive)"/>

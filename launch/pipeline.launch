@@ -3,6 +3,7 @@
 <launch>
   <arg name="settings" default="" doc="settings files, separated by commas; later ones win"/>
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
+  <arg name="force_source" default="" doc="sensor or tactile; default: as the settings say"/>
   <arg name="rviz" default="false" doc="open rviz"/>
   <arg name="act" default="true" doc="false starts only the nodes that perceive"/>
   <arg name="planner" default="auto" doc="moveit, builtin, or auto: MoveIt if it is installed"/>
@@ -13,7 +14,8 @@
 
   <arg name="settings_flags" value="$(eval ' '.join(
       ['&quot;%s&quot;' % path.strip() for path in str(arg('settings')).split(',') if path.strip()]
-      + ['--set=' + pair for pair in str(arg('set')).split()]))"/>
+      + ['--set=' + pair for pair in str(arg('set')).split()]
+      + ['--set=force_source=' + each for each in str(arg('force_source')).split()]))"/>
   <!-- A bad setting ends the launch here, before any node has started. -->
   <param name="wellplate/settings" type="str"
          command="$(find wellplate_placing)/wellplate check --json $(arg settings_flags)"/>

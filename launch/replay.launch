@@ -7,6 +7,7 @@
   <arg name="loop" default="false" doc="play it again and again"/>
   <arg name="settings" default="" doc="settings files, separated by commas; later ones win"/>
   <arg name="set" default="" doc="KEY=VALUE settings, separated by spaces"/>
+  <arg name="force_source" default="" doc="sensor or tactile; default: as the settings say"/>
   <arg name="rviz" default="$(eval bool(optenv('DISPLAY')))" doc="open rviz"/>
 
   <param name="/use_sim_time" value="true"/>
@@ -22,6 +23,7 @@
   <include file="$(find wellplate_placing)/launch/pipeline.launch">
     <arg name="settings" value="$(arg settings)"/>
     <arg name="set" value="$(arg set)"/>
+    <arg name="force_source" value="$(arg force_source)"/>
     <arg name="rviz" value="$(arg rviz)"/>
     <arg name="act" value="false"/>
     <arg name="image_transport" value="any"/>

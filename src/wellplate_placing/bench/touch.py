@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.loading import Configuration
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.signals import Deflection, Phase, Wrench
+from wellplate_placing.sim.gel import GelRenderer, Press
 from wellplate_placing.task.job import Goal
 
 _SLIDING = (Phase.FIND_GROOVE, Phase.FOLLOW_GROOVE, Phase.TURN, Phase.FIND_END)
@@ -81,3 +83,21 @@ class FeelingRig(Rig):
 
 def run_feeling(configuration: Configuration, images: bool, seed: int) -> Felt:
     return FeelingRig(configuration, seed, images).feel(Goal(*list(configuration.robot.holders)[:2]))
+
+
+def time_a_frame() -> dict[str, float]:
+    """The median processor time from one gel's image to its contact, in milliseconds."""
+    from wellplate_placing.tactile.contact import ContactReader  # torch takes seconds to load
+    from wellplate_placing.tactile.network import load_network
+
+    gel, times = GelRenderer(0), {}
+    reader = ContactReader(load_network(None), gel.render(None, 0))
+    for state in ("open", "gripped"):
+        taken = []
+        for frame in range(100):
+            image = gel.render(Press(3.0, 0.0, 0.5, shear_mm=(0.001 * frame, 0.0)), frame)
+            began = time.process_time()
+            reader.read(0.0, image, state == "gripped")
+            taken.append(time.process_time() - began)
+        times[state] = round(1000 * float(np.median(taken)), 1)
+    return times

@@ -30,6 +30,7 @@ class Unit:
         return f"{value / self.size:.{self.decimals}f} {self.symbol}"
 
 
+_MOVES = "MOVE THE ARM of the running cell to collect the samples"
 POSE_UNITS = (Unit("distance_mm", "mm", MM, 2), Unit("angle_deg", "deg", math.radians(1), 2))
 
 
@@ -45,7 +46,7 @@ class Outcome:
 
 
 def add_kind(
-    kinds: Any, name: str, summary: str, samples: str, example: str
+    kinds: Any, name: str, summary: str, samples: str, example: str, gathers: str = _MOVES
 ) -> argparse.ArgumentParser:
     parser = add_command(kinds, name, summary, f"calibrate {name} {example} --out my_cell.yaml")
     parser.add_argument("samples", type=Path, metavar="FILE.csv", help=samples)
@@ -58,7 +59,7 @@ def add_kind(
     parser.add_argument(
         "--gather",
         action="store_true",
-        help="MOVE THE ARM of the running cell to collect the samples, and save them as FILE.csv",
+        help=f"{gathers}, and save them as FILE.csv",
     )
     add_json_flag(parser)
     return parser

@@ -30,12 +30,12 @@ def gather(
     check: Callable[[Settings], None] = lambda _: None,
 ) -> Settings:
     """Returns the cell's settings, which `check` may refuse. An early end keeps its samples."""
-    _check_files(arguments)
+    check_files(arguments)
     cell = join_cell("calibrate")
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(cell.close)
         check(cell.settings)
-        gathering = begin(cell.bus, slowed(cell.settings), _say)
+        gathering = begin(cell.bus, slowed(cell.settings), say)
         phase = Latest(cell.bus, topics.PHASE)
         cell.wait_for_connections()
         if cell.has_rival(topics.TRAJECTORY):
@@ -44,23 +44,23 @@ def gather(
             raise TransferError(
                 Cause.SENSOR_SILENT, "pick_and_place is not running; run `wellplate doctor`"
             )
-        _say("waiting for the cell")
+        say("waiting for the cell")
         # Only its word shows that no transfer is running.
         cell.wait_until(lambda: phase.message)
 
         for number in _INTERRUPTS:
             before = signal.signal(number, lambda *_: gathering.cancel())
             cleanup.callback(signal.signal, number, before)
-        _say("gathering samples; Ctrl-C stops the arm")
+        say("gathering samples; Ctrl-C stops the arm")
         cell.bus.start()
         try:
             cell.wait_until(lambda: gathering.done)
         finally:
             if gathering.samples:
                 write(arguments.samples, gathering.samples)
-                _say(f"saved {len(gathering.samples)} samples in {arguments.samples}")
+                say(f"saved {len(gathering.samples)} samples in {arguments.samples}")
     if gathering.error and gathering.error.cause is Cause.CANCELLED:
-        _say(str(gathering.error))
+        say(str(gathering.error))
         raise KeyboardInterrupt
     if gathering.error:
         raise gathering.error
@@ -69,7 +69,7 @@ def gather(
     return cell.settings
 
 
-def _check_files(arguments: argparse.Namespace) -> None:
+def check_files(arguments: argparse.Namespace) -> None:
     """Before the arm moves, or its work would be lost."""
     check_out_is_not_samples(arguments)
     for path in filter(None, (arguments.samples, arguments.out)):
@@ -83,6 +83,6 @@ def _check_files(arguments: argparse.Namespace) -> None:
         read_layer(arguments.out)
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
     with contextlib.suppress(OSError):  # a closed terminal must not keep the arm from stopping
         print(text, file=sys.stderr, flush=True)

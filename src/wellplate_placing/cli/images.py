@@ -66,3 +66,12 @@ def write_rgb(path: Path, image: np.ndarray) -> None:
         raise InputError(f"{path}: the name must end in .png or .jpg")
     _, encoded = cv2.imencode(path.suffix, cv2.cvtColor(image, cv2.COLOR_RGB2BGR))
     write_atomically(path, encoded.tobytes())
+
+
+def read_like_background(path: Path, background: np.ndarray) -> np.ndarray:
+    """Reads a frame. One of another size than its background is from another sensor or crop."""
+    image = read_rgb(path)
+    if image.shape != background.shape:
+        sizes = [f"{each.shape[1]} x {each.shape[0]}" for each in (image, background)]
+        raise InputError(f"{path}: size: {sizes[0]}, but the background is {sizes[1]}")
+    return image

@@ -6,10 +6,9 @@ import argparse
 import math
 from pathlib import Path
 
-import numpy as np
-
-from wellplate_placing.cli.images import read_rgb, write_rgb
+from wellplate_placing.cli.images import read_like_background, read_rgb, write_rgb
 from wellplate_placing.cli.output import add_command, add_json_flag, report
+from wellplate_placing.cli.tactile_dots import add_dots
 from wellplate_placing.model.errors import InputError
 
 
@@ -30,6 +29,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     edge.add_argument("--picture", type=Path, metavar="OUT.png", help="save the image and its line")
     add_json_flag(edge)
     edge.set_defaults(run=_find_edge)
+    add_network_flag(add_dots(actions))
 
 
 def add_network_flag(parser: argparse.ArgumentParser) -> None:
@@ -39,15 +39,6 @@ def add_network_flag(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="weights from `wellplate calibrate tactile` (default: the shipped ones)",
     )
-
-
-def read_like_background(path: Path, background: np.ndarray) -> np.ndarray:
-    """Reads a frame. One of another size than its background is from another sensor or crop."""
-    image = read_rgb(path)
-    if image.shape != background.shape:
-        sizes = [f"{each.shape[1]} x {each.shape[0]}" for each in (image, background)]
-        raise InputError(f"{path}: size: {sizes[0]}, but the background is {sizes[1]}")
-    return image
 
 
 def _find_edge(arguments: argparse.Namespace) -> None:

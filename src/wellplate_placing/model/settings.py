@@ -526,6 +526,8 @@ class SimSettings(Section):
     force_vibration_n: float = within(0, 2)
     pocket_error_mm: Tuple[float, float]
     rigid_fingers: bool
+    tool: Optional[Literal["pen", "squeegee"]]
+    board_tilt_deg: float = within(0, 10)
     scanner_noise_mm: float = within(0, 1)
     scanner_dropouts: float = within(0, 1)
     plates: Optional[List[str]]

@@ -40,6 +40,7 @@ class Phase(str, Enum):
     RETRY = "retry"
     PUT_BACK = "put_back"
     STOP = "stop"
+    PRESS = "press"  # no step of a transfer, but a tool's stroke
 
 
 @dataclass(frozen=True)

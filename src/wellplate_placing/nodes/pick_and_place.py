@@ -1,4 +1,4 @@
-"""Serves the actions `transfer` and `recover`, and the service `declare`."""
+"""Serves the actions `transfer`, `recover` and `press`, and the service `declare`."""
 
 from __future__ import annotations
 
@@ -19,12 +19,14 @@ from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.files import composed
 from wellplate_placing.model.settings import Motion, Settings
 from wellplate_placing.model.signals import Plate
-from wellplate_placing.msg import TransferAction, TransferFeedback, TransferResult
+from wellplate_placing.msg import PressAction, TransferAction, TransferFeedback, TransferResult
+from wellplate_placing.nodes import press_goals
 from wellplate_placing.nodes.lockstep import LockstepBus
 from wellplate_placing.nodes.planner_choice import BUILTIN, PLANNER_PARAMETER
 from wellplate_placing.nodes.storage import records_folder, simulated, state_folder
 from wellplate_placing.nodes.tuning import serve_tuning
 from wellplate_placing.pipeline.arm import ArmLink, PlannedMotion
+from wellplate_placing.pipeline.pressing import Press
 from wellplate_placing.pipeline.recorder import Recorder
 from wellplate_placing.pipeline.task import TaskRunner
 from wellplate_placing.srv import Declare, DeclareRequest, DeclareResponse
@@ -34,6 +36,7 @@ from wellplate_placing.task.transfer import Transfer
 
 ACTION = "wellplate/transfer"
 RECOVER_ACTION = "wellplate/recover"
+PRESS_ACTION = "wellplate/press"
 DECLARE_SERVICE = "wellplate/declare"
 _POLL_S = 0.02
 _ANSWER_S, _STOPPING_S = 20.0, 2.0
@@ -45,7 +48,7 @@ class TransferServer:
     def __init__(self, bus: Bus, settings: Settings) -> None:
         # actionlib calls us under its own lock, so other threads only queue what they want.
         self._requests: deque[Callable[[], None]] = deque()
-        self._running: tuple[ServerGoalHandle, Transfer] | None = None
+        self._running: tuple[ServerGoalHandle, Transfer | Press] | None = None
         bus.every(_POLL_S, self._serve)
         recorder = Recorder(bus, settings, records_folder(settings), simulated())
         self._task = task = TaskRunner(
@@ -58,6 +61,9 @@ class TransferServer:
             )
             for name, run in ((ACTION, task.start), (RECOVER_ACTION, task.recover))
         ]
+        self._servers.append(
+            actionlib.ActionServer(PRESS_ACTION, PressAction, self._on_press, self._on_cancel, False)
+        )
         for server in self._servers:
             server.start()
         rospy.Service(DECLARE_SERVICE, Declare, self._on_declare)
@@ -66,6 +72,10 @@ class TransferServer:
     def _on_goal(self, run: Callable[..., Transfer | None], handle: ServerGoalHandle) -> None:
         handle.set_accepted()
         self._requests.append(lambda: self._start(run, handle))
+
+    def _on_press(self, handle: ServerGoalHandle) -> None:
+        handle.set_accepted()
+        self._requests.append(lambda: self._press(handle))
 
     def _on_cancel(self, handle: ServerGoalHandle) -> None:
         self._requests.append(lambda: self._cancel(handle))
@@ -109,6 +119,15 @@ class TransferServer:
         )
         if transfer:
             self._running = handle, transfer
+
+    def _press(self, handle: ServerGoalHandle) -> None:
+        press = self._task.press(
+            functools.partial(press_goals.stroke_from, handle.get_goal()),
+            functools.partial(press_goals.tell, handle),
+            functools.partial(press_goals.finish, handle),
+        )
+        if press:
+            self._running = handle, press
 
     def _cancel(self, handle: ServerGoalHandle) -> None:
         if self._running and self._running[0] == handle:

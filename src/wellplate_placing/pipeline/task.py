@@ -6,15 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Callable
 
+from wellplate_placing.control.hybrid import Stroke
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import Cause, InputError, TransferError
 from wellplate_placing.model.labware import BACK_LEFT, FRONT_RIGHT
+from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.settings import Motion, Settings
 from wellplate_placing.model.signals import CellStatus, Phase, Plate, Text
 from wellplate_placing.pipeline.arm import ArmLink, PlannedMotion
 from wellplate_placing.pipeline.guard import GuardedMotion
 from wellplate_placing.pipeline.hand_sight import HandSightProxy
+from wellplate_placing.pipeline.pressing import OnFelt, Press, Presser
 from wellplate_placing.pipeline.proxies import EyesProxy, GripperProxy, TouchProxy
 from wellplate_placing.pipeline.recorder import Recorder
 from wellplate_placing.pipeline.scanner_proxy import ScannerProxy
@@ -60,7 +63,8 @@ class TaskRunner:
             hand_sight=HandSightProxy(bus, link, settings) if settings.depth.in_hand else None,
         )
         self._ledger, self._memory = Ledger(folder), PocketMemory()
-        self._transfer: Transfer | None = None
+        self._presser = Presser(bus, settings, link, self._robot)
+        self._transfer: Transfer | Press | None = None
         self._gripper = Latest(bus, topics.GRIPPER_STATE)
         self._phases, self._statuses = bus.publisher(topics.PHASE), bus.publisher(topics.STATUS)
         self._tunings = bus.publisher(topics.TUNING)
@@ -107,6 +111,24 @@ class TaskRunner:
             advice = "name a holder for it: `wellplate recover --to HOLDER`"
             on_end(Outcome(Cause.GRIPPER_OCCUPIED, f"the gripper holds an unknown plate; {advice}"))
         return None
+
+    def press(
+        self, stroke_from: Callable[[Pose], Stroke], on_felt: OnFelt, on_end: OnEnd
+    ) -> Press | None:
+        """`stroke_from` is told where the grip is."""
+        move = self._ledger.state.move
+        try:
+            if self.busy:
+                raise TransferError(Cause.BUSY, _BUSY)
+            if move and move.plate.holder:
+                raise TransferError(Cause.BAD_GOAL, "a transfer is unfinished; recover it first")
+            press = self._presser.begin(stroke_from, on_felt)
+        except TransferError as error:
+            on_end(Outcome(error.cause, str(error)))
+            return None
+        self._transfer, self._on_end = press, on_end
+        self._enter(Phase.PRESS)
+        return press
 
     def declare(self, plate: Plate, empty: bool, found: bool) -> None:
         """As srv/Declare.srv says. Raises TransferError."""
@@ -164,9 +186,9 @@ class TaskRunner:
         self._ticks += 1
         outcome = self._transfer.step() if self._transfer else None
         if outcome:
-            self._transfer = None
+            ended, self._transfer = self._transfer, None
             self._enter(Phase.IDLE)
-            if self._recorder:
+            if self._recorder and isinstance(ended, Transfer):
                 outcome = replace(outcome, record=self._recorder.end(outcome))
         if self._gripper.message or self._ticks > _FIRST_STATUS_TICKS:
             self._tell()

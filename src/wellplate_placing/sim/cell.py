@@ -24,6 +24,7 @@ from wellplate_placing.sim.panda import Panda
 from wellplate_placing.sim.referee import Referee
 from wellplate_placing.sim.scenario import Scenario
 from wellplate_placing.sim.senses import ImageSenses, PoseSenses
+from wellplate_placing.sim.tools import Operator
 from wellplate_placing.sim.wiring import Wiring
 from wellplate_placing.sim.world import World
 
@@ -62,6 +63,7 @@ class SimulatedCell:
         if scenario.configuration.robot.uses_depth:
             self.depth_camera = DepthCamera(self.world)
             self.depth_camera.publish_on(bus)
+        self._operator = Operator(self.world) if scenario.board else None
         self.injector = self._injector() if faulty else None
 
     def _injector(self) -> Injector:
@@ -88,6 +90,8 @@ class SimulatedCell:
     def advance(self) -> None:
         if self.injector:
             self.injector.step()
+        if self._operator:
+            self._operator.step()
         world = self.world
         commands = self.devices.commands(self.time, STEPS_PER_TICK)
         loads = world.advance(*self.panda.follow(commands))

@@ -16,7 +16,7 @@ from wellplate_placing.sim.scenario import DECK_HEIGHT, PlacedHolder, PlacedPlat
 
 STEP_S, STEPS_PER_TICK = 0.001, 5
 TICK_S = STEPS_PER_TICK * STEP_S
-LOOSE_OBJECT = "loose"
+LOOSE_OBJECT, BOARD = "loose", "board"
 JOINT_STIFFNESS = np.array([3000, 3000, 3000, 2500, 2500, 2000, 2000])  # the Panda's defaults
 JOINT_DAMPING = np.array([150, 150, 120, 100, 40, 30, 25])
 DECK_MASS_KG = 0.001  # a force sensor carries the deck, and should feel nothing but the plate
@@ -85,7 +85,9 @@ def build(scenario: Scenario) -> str:
         _inertia(body, scenario.loose.mass_kg, size * (0, 0, 0.5), size)
         _box(body, size * (0, 0, 0.5), size, rgba=_LOOSE_COLOUR)
     for index, plate in enumerate(scenario.plates):
-        _add_plate(world, plate_body(index), plate, scenario)
+        body = _add_plate(world, plate_body(index), plate, scenario)
+        if scenario.board and not index:
+            _add_tool(world, body, scenario.board, scenario)
         _add(sensors, "touch", site=plate_body(index))
     return tostring(root, encoding="unicode")
 
@@ -224,7 +226,7 @@ def _add_holder(world: Element, index: int, holder: PlacedHolder, scenario: Scen
             _box(deck, end, (_GROOVE_WIDTH, end_length, 2 * height), rgba=_GROOVE_COLOUR)
 
 
-def _add_plate(world: Element, name: str, placed: PlacedPlate, scenario: Scenario) -> None:
+def _add_plate(world: Element, name: str, placed: PlacedPlate, scenario: Scenario) -> Element:
     plate, sim = placed.labware, scenario.configuration.sim
     length, width, height = plate.size
     flange, ledge = plate.flange_height_mm * MM, plate.flange_width_mm * MM
@@ -242,3 +244,17 @@ def _add_plate(world: Element, name: str, placed: PlacedPlate, scenario: Scenari
         _add(body, "geom", type="cylinder", pos=centre, size=(radius, flange / 2), **surface)
     walls = (length - 2 * ledge, width - 2 * ledge, height - flange)
     _box(body, (0, 0, (height + flange) / 2), walls, **surface)
+    return body
+
+
+def _add_tool(world: Element, handle: Element, board: Pose, scenario: Scenario) -> None:
+    """A squeegee's blade lies across the fingers, and touches with its two ends."""
+    sim, tip, radius = scenario.configuration.sim, scenario.tool_tip, 2 * MM
+    top = board @ Pose.from_rpy((0, 0, -_SLAB / 2))
+    _add(world, "geom", top, name=BOARD, type="box", size=(0.08, 0.08, _SLAB / 2), rgba=_TAB_COLOUR)
+    surface = {"friction": sim.plate_friction, "priority": 2, "solimp": _SLIDING_IMPEDANCE}
+    half_blade = 40 * MM * (sim.tool == "squeegee")
+    for y in sorted({-half_blade, half_blade}):
+        _add(handle, "geom", type="sphere", pos=(0, y, tip[2] + radius), size=radius, **surface)
+    stem = (2 * radius, 2 * (half_blade + radius), -tip[2] - radius)
+    _box(handle, (0, 0, -stem[2] / 2), stem, rgba=_LOOSE_COLOUR, **_SHOWN_ONLY)

@@ -12,10 +12,13 @@ import numpy as np
 from wellplate_placing.model.errors import InputError, suggest
 from wellplate_placing.model.labware import FRONT_RIGHT, Holder, Labware
 from wellplate_placing.model.loading import Configuration
-from wellplate_placing.model.pose import Pose, norm, unit
+from wellplate_placing.model.pose import UP, Pose, norm, unit
 from wellplate_placing.model.schema import MM
 
 DECK_HEIGHT = 50 * MM
+TOOL_REACH = 35 * MM  # from the grip down to a tool's tip
+_TOOL_HANDLE = Labware(length_mm=70, width_mm=62, height_mm=14, mass_kg=0.035, flange_width_mm=0)
+_OVER_BOARD = 6 * MM
 _AREA = np.array([[0.38, -0.28], [0.60, 0.28]])
 _APART = 0.26
 # More than three holders find room only in rows, with their long sides roughly in line.
@@ -64,6 +67,13 @@ class Scenario:
     joint_offsets: np.ndarray  # each joint's true angle, less the one that it reports
     gel_stiffness: float  # over the nominal one
     loose: LooseObject | None
+    board: Pose | None = None  # under a tool, whose handle then stands in for the first plate
+
+    @property
+    def tool_tip(self) -> np.ndarray:
+        """In the handle's frame."""
+        below = self.labware.size[2] + self.configuration.robot.gripper.edge_depth_mm * MM
+        return np.array([0, 0, below - TOOL_REACH])
 
     @property
     def labware(self) -> Labware:
@@ -126,6 +136,12 @@ def draw_scenario(
         loose = LooseObject(np.array([50 * MM, 50 * MM, highest + 110 * MM]), 0.1)
     elif sim.fault == "pocket_blocked":
         loose = LooseObject(np.array([10, 10, props.uniform(1, 6)]) * MM, 0.001)
+    board = None
+    if sim.tool:
+        park, heading = settings.cell.park.pose, props.uniform(0, math.tau)
+        plates[0] = PlacedPlate(sim.tool, _TOOL_HANDLE, park, "")
+        slope = math.radians(sim.board_tilt_deg) * np.array([np.cos(heading), np.sin(heading), 0])
+        board = Pose.from_rotation_vector(park.position - UP * (TOOL_REACH + _OVER_BOARD), slope)
     # The hand-eye error is given where it matters: in the middle of the work area.
     middle = middle.shifted((0, 0, DECK_HEIGHT))
     error = Pose.from_rotation_vector(
@@ -142,6 +158,7 @@ def draw_scenario(
         np.radians(flaws.uniform(-1, 1, 7) * sim.joint_offset_deg),
         1 + flaws.uniform(-1, 1) * sim.gel_tolerance,
         loose,
+        board,
     )
 
 

@@ -49,13 +49,14 @@ class ContactReader:
         surface = self._surfaces.read(image)
         return None if surface is None else GelContact(stamp, depth=_first_dent(surface))
 
-    def grip(self, frames: Sequence[np.ndarray], places: np.ndarray) -> None:
-        """Takes the zero from frames in which the dots were at `places`."""
+    def grip(self, frames: Sequence[np.ndarray], places: np.ndarray) -> bool:
+        """Takes the zero from frames in which the dots were at `places`, if they are readable."""
         mean = np.rint(np.mean(frames, axis=0)).astype(np.uint8)
         surface = self._surfaces.read(mean)
         self.let_go()
         if surface is not None:
             self._patch = Patch(surface, places, Dent(self._gel, mean, surface))
+        return surface is not None
 
 
 class Patch:
