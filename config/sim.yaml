@@ -16,6 +16,7 @@ sim:
   clear_plates: false   # the plates give the depth camera little to see
   force_sensor: true    # one is fitted
   tool: null            # pen or squeegee: it is held between the fingers, over a board; no plate
+  pen_ahead_mm: 45      # of its tip, from the fingers: it is held aslant
   board_tilt_deg: 3     # in a direction that the seed draws
   fault: none           # one that strikes the first transfer: see docs/faults.md
   fault_phase: null     # such as descend; null: drawn from the seed

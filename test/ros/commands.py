@@ -7,7 +7,8 @@ import sys
 
 def start(*words):
     command = [sys.executable, "-m", "wellplate_placing", *map(str, words), "--json"]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    return subprocess.Popen(command, text=True, **pipes)
 
 
 def doctor(*words):

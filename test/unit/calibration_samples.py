@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from wellplate_placing.calibration.stiffness import StiffnessSample
+from wellplate_placing.control.bushing import Bushing
 from wellplate_placing.calibration.handeye import HandEyeSample
 from wellplate_placing.calibration.payload import PayloadSample
 from wellplate_placing.calibration.pocket import PocketSample
@@ -54,3 +56,16 @@ def pocket_samples(noise=0.2):
 def _error(random, millimetres):
     position, turn = random.normal(0, millimetres / 1000, (2, 3))
     return Pose.from_rotation_vector(position, 5 * turn)
+
+
+STIFFNESS_PER_NEWTON = np.array([16, 4000, 1000, 1, 0.1, 0.2])  # of the grip
+
+
+def stiffness_samples(grip=8):
+    random, bushing = np.random.default_rng(grip), Bushing(grip * STIFFNESS_PER_NEWTON)
+    loads = random.uniform(-1, 1, (20, 6)) * np.repeat([0.5, 0.03], 3)
+    readings = loads + 1 + random.normal(size=(20, 6)) * np.repeat([0.002, 0.0001], 3)
+    return [
+        StiffnessSample("", grip, 0.06, bushing.pose(load), reading)
+        for load, reading in zip(loads, readings)
+    ]

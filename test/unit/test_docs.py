@@ -18,7 +18,7 @@ import pytest
 from manual import PAGES, PLACEHOLDER, ROOT, Command
 
 from wellplate_placing.bench.markers import Scene
-from wellplate_placing.calibration import samples
+from wellplate_placing.calibration import samples, stiffness
 from wellplate_placing.cli.images import write_rgb
 from wellplate_placing.cli.main import build_parser, main
 from wellplate_placing.model.errors import InputError
@@ -200,12 +200,12 @@ def provide_inputs(command, arguments):
         path.write_text(CAMERA_INFO)
     for path in given("cloud") + given("model") + given("align"):
         write_cloud(path)
-    for path in given("image"):
+    for path in given("image") + given("images"):
         write_rgb(path, pressed_gel(arguments.background) if given("background") else marker())
     for path in given("samples"):
         kind = command.words[2]
         made = getattr(truth, f"{kind}_samples")(*([arguments.camera] if kind == "handeye" else []))
-        getattr(samples, f"write_{kind}_samples")(path, made)
+        getattr(stiffness if kind == "stiffness" else samples, f"write_{kind}_samples")(path, made)
     for word in getattr(arguments, "inputs", []):
         write_record(word)
 

@@ -28,7 +28,7 @@ def draw(tool: str, force: float, strokes: Mapping[str, Stroked]) -> Figure:
             other.scatter(y + _SPACING_MM * index, x, ink, linewidths=0, **style)
         else:
             other.plot(way, 1000 * stroke.torques, **style)
-    pressed.set(xlabel="along the path, mm", ylabel="force on the board, N", ylim=(0, 3 * force))
+    pressed.set(xlabel="along the path, mm", ylabel="force on the board, N", ylim=(0, 4 * force))
     pressed.legend(fontsize=8, ncol=2, loc="upper left")
     if tool == "pen":
         other.set(title="the line, as wide as the force", xlabel="mm", aspect="equal")

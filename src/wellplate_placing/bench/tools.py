@@ -57,6 +57,7 @@ class Stroked:
         return {
             "error": self.outcome.cause.value if self.outcome.cause else "",
             "force_rms_percent": round(100 * float(np.sqrt(np.mean(errors**2))), 1),
+            "force_median_percent": round(100 * float(np.median(errors)), 1),
             "within_10_percent": round(float(np.mean(errors < 0.1)), 3),
             "torque_rms_mnm": round(1000 * float(np.sqrt(np.mean(self.torques**2))), 2),
         }
@@ -68,7 +69,7 @@ class ToolRig(Rig):
     def __init__(self, configuration: Configuration, seed: int, images: bool) -> None:
         self._track: list[np.ndarray] | None = None
         super().__init__(configuration, seed, images)
-        self.tip = Pose.from_rpy((0, 0, -TOOL_REACH))
+        self.tip = Pose.from_rpy((self.cell.world.scenario.tool_tip[0], 0, -TOOL_REACH))
         self.grip(configuration.robot.gripper.force_n)
 
     def grip(self, force: float) -> None:
@@ -131,7 +132,8 @@ def run_methods(
     strokes, calibrations = {}, {}
     for method, (rigid, controlled) in METHODS.items():
         tree = configuration.as_dict()
-        tree["sim"]["rigid_fingers"] = rigid
+        if rigid:  # a pen that is held aslant would give by twisting the gels
+            tree["sim"].update(rigid_fingers=True, pen_ahead_mm=0)
         if rigid not in calibrations:
             calibrations[rigid] = ToolRig(from_dict(tree), seed, images).calibrate()
         # The rigid fingers hardly give along x, but that is no axis of these tasks.

@@ -16,14 +16,15 @@ from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.loading import load
 from wellplate_placing.model.storing import write_atomically
 
+_FORCES_N = {"pen": 0.5, "squeegee": 1.2}
 _MEASURES = ("force_rms_percent", "within_10_percent", "torque_rms_mnm")
 
 
 def register(kinds: Any) -> None:
     summary = "write with a pen or wipe with a squeegee at a set force, beside three baselines"
     parser = add_command(kinds, "tool", summary, "bench tool pen --trials 1 --plot pen.png")
-    parser.add_argument("tool", choices=("pen", "squeegee"))
-    parser.add_argument("--force-n", type=float, default=1.2, metavar="F", help="default: 1.2")
+    parser.add_argument("tool", choices=_FORCES_N)
+    parser.add_argument("--force-n", type=float, metavar="F", help=f"default: {_FORCES_N}")
     parser.add_argument("--plot", type=Path, metavar="OUT.png", help="draw the first trial")
     add_sensors_flag(parser)
     add_trial_flags(parser, trials=3)
@@ -33,7 +34,8 @@ def register(kinds: Any) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     from wellplate_placing.bench import tool_plot, tools  # MuJoCo is slow to load
 
-    tool, force = arguments.tool, arguments.force_n
+    tool = arguments.tool
+    force = _FORCES_N[tool] if arguments.force_n is None else arguments.force_n
     cell = ["force_source=tactile", "sim.force_sensor=false", f"sim.tool={tool}"]
     configuration = load(arguments.settings, [*cell, *arguments.set])
     if not 0.1 <= force < configuration.robot.force.max_force_n:

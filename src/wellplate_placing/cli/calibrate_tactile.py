@@ -10,9 +10,8 @@ from typing import Iterator
 import numpy as np
 from tqdm import tqdm
 
-from wellplate_placing.cli.images import read_rgb
+from wellplate_placing.cli.images import read_like_background, read_rgb
 from wellplate_placing.cli.output import add_command, add_json_flag, report
-from wellplate_placing.cli.tactile import read_like_background
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.tactile.contrast import MM_PER_PX, WIDTH
 

@@ -28,6 +28,9 @@ from wellplate_placing.model.schema import MM
 _FRAME_S = 0.04
 _STEP = 0.8  # of the way that the map asks for, as the map is not exact
 _TIP_SHARE = 0.15  # of its error, in each frame: more would make a tip stick and slip
+# Of the tip's give. All of it would let a tip that sticks wind the springs up without end.
+_MADE_UP_FOR = np.repeat([0.8, 0.0], 3)
+_LEARNING, _MOST_LEAD = 0.12, np.repeat([0.4 * MM, 0.005], 3)
 _APPROACH, _FASTEST, _FASTEST_TURN = 3 * MM, 10 * MM, math.radians(10)  # a second
 _FURTHEST, _WIDEST = 30 * MM, math.radians(15)
 _TOUCHING, _REACHED = 0.25, 0.1  # shares of the force that is asked for
@@ -76,6 +79,7 @@ class Hybrid:
         self._forced = np.array(stroke.forced, bool)
         self._wanted = self._forced * stroke.wrench
         self._aside = np.zeros(6)  # from the course: a shift in the base, a turn about the tip
+        self._lead = np.zeros(6)
         self._touched_at = self._missed_at = self._began = math.inf
         if not self._wanted[:3].any():
             self._began = now
@@ -118,9 +122,12 @@ class Hybrid:
         # Images are late, so each step counts from where the arm was when they were taken.
         then, planned = grip @ tip, self._course.at(stamp - self._began)
         turned = rotation_vector(planned.rotation.T @ then.rotation)
-        for_force = np.append(then.position - planned.position, turned) - _STEP * give
-        step = np.where(
-            self._forced, for_force - self._aside, _TIP_SHARE * (-at_tip(given) - self._aside)
+        if stamp > self._began:  # on a slope the surface keeps getting away
+            self._lead = np.clip(self._lead - _LEARNING * give, -_MOST_LEAD, _MOST_LEAD)
+        for_force = np.append(then.position - planned.position, turned) - _STEP * give + self._lead
+        for_pose = -_MADE_UP_FOR * at_tip(given)
+        step = (np.where(self._forced, for_force, for_pose) - self._aside) * np.where(
+            self._forced, 1.0, _TIP_SHARE
         )
         if self._began == math.inf and not self._arrive(stamp):
             step[:3] = _APPROACH * _FRAME_S * self._wanted[:3] / norm(self._wanted[:3])

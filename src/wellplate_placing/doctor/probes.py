@@ -34,6 +34,8 @@ def probe_devices(settings: Settings) -> list[Finding]:
         "gripper": _gripper,
         **{f"gelsight_{side}": functools.partial(_gelsight, side) for side in urdf.SIDES},
     }
+    if settings.by_touch:
+        del probes["force_sensor"]
 
     def probe(name: str) -> Finding:
         try:

@@ -75,6 +75,8 @@ class StreamChecks:
         return failed(name, f"it will not move: {status.fault}") if status.fault else joints
 
     def _force_sensor(self) -> Finding:
+        if self._settings.by_touch and not self._heard[topics.RAW_WRENCH].signals:
+            return skipped("force_sensor", "there is none, and force_source is tactile")
         name, port = "force_sensor", self._settings.devices.force_sensor.port
         remedy = _remedy(port, "devices.force_sensor.port", f"see its node's log, and {_BUSY}")
         return self._fault(name) or self._flow(

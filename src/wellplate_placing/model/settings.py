@@ -527,6 +527,7 @@ class SimSettings(Section):
     pocket_error_mm: Tuple[float, float]
     rigid_fingers: bool
     tool: Optional[Literal["pen", "squeegee"]]
+    pen_ahead_mm: float = within(0, 60)
     board_tilt_deg: float = within(0, 10)
     scanner_noise_mm: float = within(0, 1)
     scanner_dropouts: float = within(0, 1)

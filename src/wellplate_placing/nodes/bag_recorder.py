@@ -41,6 +41,8 @@ _COPIED: tuple[Topic[Any], ...] = (
     topics.SCAN,
     *topics.GEL_EDGE.values(),
     topics.FINGERS,
+    topics.DEFLECTION,
+    topics.TOUCH_WRENCH,
     topics.PLATE_POSE,
     topics.MEASURE,
     topics.TARE,

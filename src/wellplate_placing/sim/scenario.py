@@ -73,7 +73,8 @@ class Scenario:
     def tool_tip(self) -> np.ndarray:
         """In the handle's frame."""
         below = self.labware.size[2] + self.configuration.robot.gripper.edge_depth_mm * MM
-        return np.array([0, 0, below - TOOL_REACH])
+        sim = self.configuration.sim
+        return np.array([sim.pen_ahead_mm * MM * (sim.tool == "pen"), 0, below - TOOL_REACH])
 
     @property
     def labware(self) -> Labware:

@@ -1,0 +1,94 @@
+"""Force from touch in the simulated cell: for plates, and for tools."""
+
+import numpy as np
+import pytest
+
+from wellplate_placing.bench.tools import ToolRig
+from wellplate_placing.bench.touch import run_feeling
+from wellplate_placing.bench.trial import Rig
+from wellplate_placing.control.hybrid import Stroke
+from wellplate_placing.model import topics
+from wellplate_placing.model.errors import Cause, InputError
+from wellplate_placing.model.loading import load
+from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.signals import Phase, Wrench
+from wellplate_placing.task.job import Goal
+
+NO_SENSOR = ["force_source=tactile", "sim.force_sensor=false"]
+DOWN = (False, False, True, False, False, False)
+
+
+def tool_rig(tool, *more):
+    return ToolRig(load(overrides=[*NO_SENSOR, f"sim.tool={tool}", *more]), 1, False)
+
+
+@pytest.mark.long
+def test_a_plate_is_seated_from_images_with_no_force_sensor():
+    felt = run_feeling(load(overrides=[*NO_SENSOR, "sim.pose_noise_mm=3"]), True, seed=2)
+    assert (felt.trial.seated, felt.trial.error) == (True, "")
+    assert np.sqrt(np.mean(felt.force_errors**2, axis=0)).max() < 0.1
+    assert np.mean(np.abs(felt.pose_errors) < 3 * felt.pose_sigmas) > 0.9
+
+
+@pytest.mark.long
+def test_the_gels_catch_a_sensor_that_drifts_in_contact():
+    rig = Rig(load(overrides=["touch.cross_check=true"]), 1, False)
+    post = rig.bus.post
+
+    def drifted(name, message):
+        if name == topics.RAW_WRENCH.name and Phase.FIND_GROOVE in rig.phases:
+            message = Wrench(message.stamp, message.force + np.array([2, 0, 0]), message.torque)
+        post(name, message)
+
+    rig.bus.post = drifted
+    rig.start(Goal("A", "B"))
+    assert rig.finish().cause is Cause.SENSOR_IMPLAUSIBLE
+    assert rig.cell.referee.held
+
+
+def test_touch_needs_the_wrist_camera():
+    with pytest.raises(InputError, match=r"needs fingers\.tracked"):
+        load(overrides=["force_source=tactile", "fingers.tracked=false"])
+
+
+@pytest.mark.long
+def test_a_squeegee_keeps_its_force_and_lies_flat():
+    stroke = tool_rig("squeegee", "sim.gel_tolerance=0").stroke(1.2, controlled=True)
+    summary = stroke.summary(1.2)
+    assert (summary["error"], summary["within_10_percent"]) == ("", 1)
+    assert summary["torque_rms_mnm"] < 0.15 * 1.2 * 40  # of what would lift one end
+    assert stroke.tips[-1, 0] == pytest.approx(-0.055, abs=0.003)
+
+
+@pytest.mark.long
+def test_known_weights_find_the_simulated_gels_stiffness():
+    rig = tool_rig("pen")
+    result, scale = rig.calibrate(), rig.cell.world.scenario.gel_stiffness
+    (row,) = result.rows
+    assert not result.problems
+    assert row["n_per_mm"][2] == pytest.approx(8 * scale, rel=0.03)
+    assert row["nm_per_rad"][1] == pytest.approx(0.8 * scale, rel=0.05)
+
+
+@pytest.mark.long
+def test_a_push_that_would_slip_stops_with_the_tool_held():
+    rig = tool_rig("pen")
+    outcome = rig.press(Stroke((), rig.tip, DOWN, (0, 0, -3, 0, 0, 0), hold_s=2))
+    assert outcome.cause is Cause.PLATE_SLIPPED
+    assert "about to slip" in outcome.message
+    assert rig.cell.referee.held
+
+
+def test_a_bad_stroke_is_refused_by_name():
+    rig = tool_rig("pen")
+    for stroke, words in (
+        (Stroke(wrench=(0, 0, -1, 0, 0, 0)), "not forced"),
+        (Stroke(forced=DOWN, wrench=(0, 0, -9, 0, 0, 0)), "max_force_n"),
+        (Stroke(forced=DOWN, wrench=(0, 0, np.nan, 0, 0, 0)), "not finite"),
+        (Stroke(speed=20), "speed"),
+        (Stroke(tip=Pose.from_rpy((0, 0, -35))), "in metres"),
+        (Stroke([Pose.from_rpy((0.01, 0, 0))]), "in panda_link0"),
+    ):
+        outcome = rig.press(stroke)
+        assert outcome.cause is Cause.BAD_GOAL
+        assert words in outcome.message
