@@ -37,7 +37,9 @@ def ply(encoding):
     header += "".join(f"property double {axis}\n" for axis in "xyz")
     header += "element face 0\nproperty list uchar int vertex_indices\nend_header\n"
     kind = ">f8" if "big" in encoding else "<f8"
-    return header.encode() + (text(STORED) if encoding == "ascii" else STORED.astype(kind).tobytes())
+    return header.encode() + (
+        text(STORED) if encoding == "ascii" else STORED.astype(kind).tobytes()
+    )
 
 
 FILES = {

@@ -82,8 +82,20 @@ def test_the_carton_is_not_found_where_there_is_only_a_mug(data, locate):
     ("folder", "names", "shift", "degrees", "most_mm"),
     [
         ("libpointmatcher-car", "car_cloud40{}.csv 1 0", (0.0614, 0.1914, -0.0339), 14.54, 50),
-        ("princeton-apc-shelf", "frame-00000{}.depth.png 6 7", (-0.0754, -0.0014, 0.0079), 12.57, 20),
-        ("princeton-apc-shelf", "frame-00000{}.depth.png 8 7", (0.0762, -0.0026, 0.0067), 12.51, 20),
+        (
+            "princeton-apc-shelf",
+            "frame-00000{}.depth.png 6 7",
+            (-0.0754, -0.0014, 0.0079),
+            12.57,
+            20,
+        ),
+        (
+            "princeton-apc-shelf",
+            "frame-00000{}.depth.png 8 7",
+            (0.0762, -0.0026, 0.0067),
+            12.51,
+            20,
+        ),
     ],
 )
 def test_two_scans_are_aligned_as_their_source_says(

@@ -120,7 +120,7 @@ class Nest:
         return mean
 
     def _on_floor(self, scan: np.ndarray, pocket: Pose) -> Pose:
-        """Lays it on the floor that the scan shows. The groove alone also fits when it is tipped."""
+        """Lays it on the floor that the scan shows. The groove alone also fits when tipped."""
         local = pocket.inverse().apply(scan)
         inside = (np.abs(local) < np.append(self._holder.pocket / 2, _POCKET_REACH)).all(axis=1)
         floor = find_plane(local[inside], self._tolerance, UP)
