@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from wellplate_placing.calibration.stiffness import StiffnessSample
-from wellplate_placing.control.bushing import Bushing
 from wellplate_placing.calibration.handeye import HandEyeSample
 from wellplate_placing.calibration.payload import PayloadSample
 from wellplate_placing.calibration.pocket import PocketSample
+from wellplate_placing.calibration.stiffness import StiffnessSample
+from wellplate_placing.control.bushing import Bushing
 from wellplate_placing.model.pose import Pose, rotation_from_rpy
 
 MASS, CENTRE = 0.62, np.array([0.002, -0.025, 0.058])

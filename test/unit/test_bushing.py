@@ -15,8 +15,7 @@ from wellplate_placing.control.elastic_hand import ElasticHand, PatchCentre, bus
 from wellplate_placing.control.plausibility import CrossCheck
 from wellplate_placing.model.errors import Cause, InputError, TransferError
 from wellplate_placing.model.loading import load
-from wellplate_placing.model.pose import rotation_from_rpy, rotation_from_vector
-from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.pose import Pose, rotation_from_rpy, rotation_from_vector
 from wellplate_placing.model.signals import Deflection
 
 TOUCH = load().robot.touch
@@ -103,7 +102,7 @@ def test_the_sources_may_differ_for_a_moment_but_not_for_long():
     check, push = CrossCheck(0), np.array([0, 2.0, 0])
     for now in np.arange(0, 3, 0.005):
         check.add(now, push * (1 < now < 2), 1.2 * push * (1.08 < now < 2.08))
-    with pytest.raises(TransferError, match="the gels 0.0 N") as doubt:
+    with pytest.raises(TransferError, match=r"the gels 0\.0 N") as doubt:
         for now in np.arange(3, 4, 0.005):
             check.add(now, push, 0 * push)
     assert doubt.value.cause is Cause.SENSOR_IMPLAUSIBLE

@@ -81,7 +81,9 @@ def test_the_twist_follows_a_real_edge_until_it_slips(data, capsys):
     frames = json.loads(capsys.readouterr().out)["frames"]
     ends = [[float(row[name]) for name in ("x1", "y1", "x2", "y2")] for row in rows]
     angles = np.array([math.degrees(math.atan2(y2 - y1, x2 - x1)) for x1, y1, x2, y2 in ends])
-    twists, slips = (np.array([each[name] for each in frames]) for name in ("twist_deg", "slip_deg"))
+    twists, slips = (
+        np.array([each[name] for each in frames]) for name in ("twist_deg", "slip_deg")
+    )
     turns = angles - angles[0]
     assert twists[:7] == pytest.approx(turns[:7], abs=0.6)
     assert twists + slips == pytest.approx(turns, abs=1)

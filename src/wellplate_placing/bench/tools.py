@@ -73,7 +73,9 @@ class ToolRig(Rig):
         self.grip(configuration.robot.gripper.force_n)
 
     def grip(self, force: float) -> None:
-        self.bus.publisher(topics.GRIPPER_COMMAND).publish(GripperCommand(self.cell.time, 0.04, force))
+        self.bus.publisher(topics.GRIPPER_COMMAND).publish(
+            GripperCommand(self.cell.time, 0.04, force)
+        )
         self.wait(2.0)
 
     def tick(self) -> None:
@@ -110,6 +112,7 @@ class ToolRig(Rig):
     def stroke(self, force: float, controlled: bool) -> Stroked:
         """Without control it gets the best start there is: the right force, and a level blade."""
         tool = self.cell.world.scenario.configuration.sim.tool
+        assert tool
         forced = (False, False, True, tool == "squeegee", False, False)
         landing = Stroke((), self.tip, forced, (0, 0, -force, 0, 0, 0), hold_s=2.0)
         outcome = self.press(landing)

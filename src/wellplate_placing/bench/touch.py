@@ -57,9 +57,9 @@ class FeelingRig(Rig):
     def _on_deflection(self, felt: Deflection) -> None:
         if not self._deflections:
             self._at_grip = (self._at_grip or felt.stamp) if felt.gripped else None
-        if self.phases and self.phases[-1] in (*_SLIDING, Phase.SET_DOWN, Phase.CHECK):
-            if self.phases.count(Phase.DESCEND) == 1:
-                self._deflections.append(felt)
+        first_try = self.phases.count(Phase.DESCEND) == 1
+        if first_try and self.phases[-1] in (*_SLIDING, Phase.SET_DOWN, Phase.CHECK):
+            self._deflections.append(felt)
 
     def feel(self, goal: Goal) -> Felt:
         trial = scored_transfer(self, goal)
@@ -82,7 +82,8 @@ class FeelingRig(Rig):
 
 
 def run_feeling(configuration: Configuration, images: bool, seed: int) -> Felt:
-    return FeelingRig(configuration, seed, images).feel(Goal(*list(configuration.robot.holders)[:2]))
+    source, target = list(configuration.robot.holders)[:2]
+    return FeelingRig(configuration, seed, images).feel(Goal(source, target))
 
 
 def time_a_frame() -> dict[str, float]:

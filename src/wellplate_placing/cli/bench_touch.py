@@ -54,7 +54,9 @@ def _run(arguments: argparse.Namespace) -> None:
     result = {"simulated": True, "sensors": arguments.sensors, **summary, **figures}
     if images:
         result["frame_ms"] = touch.time_a_frame()
-        lines.append("a frame takes {gripped} ms, and {open} before a grip".format(**result["frame_ms"]))
+        lines.append(
+            "a frame takes {gripped} ms, and {open} before a grip".format(**result["frame_ms"])
+        )
     report(arguments, result, "\n".join(lines))
 
 

@@ -79,7 +79,9 @@ def _gather(arguments: argparse.Namespace) -> None:
     samples: list[StiffnessSample] = []
     with contextlib.closing(join_cell("calibrate")) as cell:
         if not cell.settings.reads_dots:
-            raise InputError("the cell does not read the dots; launch it with force_source:=tactile")
+            raise InputError(
+                "the cell does not read the dots; launch it with force_source:=tactile"
+            )
         sampler = LoadSampler(cell.bus)
         cell.wait_for_connections()
         cell.bus.start()

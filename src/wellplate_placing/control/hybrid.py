@@ -58,7 +58,9 @@ class Course:
         for pose in stroke.path:
             last = self._poses[-1]
             pose = Pose(np.where(stroke.forced[:3], start.position, pose.position), pose.rotation)
-            seconds = max(last.distance_to(pose) / stroke.speed, last.angle_to(pose) / _FASTEST_TURN)
+            seconds = max(
+                last.distance_to(pose) / stroke.speed, last.angle_to(pose) / _FASTEST_TURN
+            )
             self._poses.append(pose)
             self._times.append(self._times[-1] + max(seconds, 1e-6))
         self.duration = self._times[-1]

@@ -124,5 +124,5 @@ class CrossCheck:
             raise TransferError(
                 Cause.SENSOR_IMPLAUSIBLE,
                 f"the F/T sensor feels {by_sensor:.1f} N and the gels {by_touch:.1f} N, "
-                f"{apart:.1f} N apart; look for what touches the fingers, and for a drifting sensor",
+                f"{apart:.1f} N apart; look for what touches the fingers, and for drift",
             )

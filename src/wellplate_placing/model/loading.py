@@ -19,7 +19,17 @@ from wellplate_placing.model.settings import Settings, SimSettings
 from wellplate_placing.model.trees import parse_yaml, read_tree
 
 FORMAT_VERSION = 1
-_SHIPPED = ("cell", "devices", "holders", "labware", "placing", "controllers", "scanner", "touch", "sim")
+_SHIPPED = (
+    "cell",
+    "devices",
+    "holders",
+    "labware",
+    "placing",
+    "controllers",
+    "scanner",
+    "touch",
+    "sim",
+)
 
 
 @dataclass(frozen=True)

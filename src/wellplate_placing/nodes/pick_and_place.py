@@ -62,7 +62,9 @@ class TransferServer:
             for name, run in ((ACTION, task.start), (RECOVER_ACTION, task.recover))
         ]
         self._servers.append(
-            actionlib.ActionServer(PRESS_ACTION, PressAction, self._on_press, self._on_cancel, False)
+            actionlib.ActionServer(
+                PRESS_ACTION, PressAction, self._on_press, self._on_cancel, False
+            )
         )
         for server in self._servers:
             server.start()

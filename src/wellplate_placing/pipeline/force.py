@@ -130,7 +130,13 @@ class ForceLoop:
         self._problem = message
         self._states.publish(
             ForceState(
-                now, self._grip, source.force, source.cleaner.tared_at, cause, message, source.torque
+                now,
+                self._grip,
+                source.force,
+                source.cleaner.tared_at,
+                cause,
+                message,
+                source.torque,
             )
         )
 

@@ -133,7 +133,7 @@ class Presser:
             seen.append(self._latest())
             yield
         wrenches = [ElasticHand(self._settings.touch, felt).wrench for felt in seen]
-        self._zero = grip, np.mean(wrenches, axis=0), np.mean([felt.pose for felt in seen], axis=0)
+        self._zero = grip, np.mean(wrenches, axis=0), np.array(seen[-1].pose)
 
     def _feel(self, hybrid: Hybrid, felt: Deflection) -> None:
         if self._zero is None:
@@ -159,7 +159,9 @@ class Presser:
 
 
 def _way(start: Pose, end: Pose) -> np.ndarray:
-    return np.array([end.position - start.position, rotation_vector(end.rotation @ start.rotation.T)])
+    return np.array(
+        [end.position - start.position, rotation_vector(end.rotation @ start.rotation.T)]
+    )
 
 
 def _check(stroke: Stroke, grip: Pose, settings: Settings) -> None:

@@ -41,7 +41,9 @@ class ForceSource:
     def touch(settings: Settings) -> ForceSource:
         """The gels carry nothing but the plate, and are quiet enough to need no filter."""
         nothing = settings.tool.copy(update={"mass_kg": 0.0})
-        return ForceSource(topics.TOUCH_WRENCH, nothing, settings.force.tare_s, 1e-3, _OLDEST_TOUCH_S)
+        return ForceSource(
+            topics.TOUCH_WRENCH, nothing, settings.force.tare_s, 1e-3, _OLDEST_TOUCH_S
+        )
 
     def is_live(self, now: float) -> bool:
         return abs(now - self._stamp) <= self._oldest_s

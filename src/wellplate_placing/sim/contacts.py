@@ -41,7 +41,9 @@ class ContactSenses:
         else:
             self._at_grip.pop(side, None)
             dent = world.gel_depth(side) / MM / gel.MM_PER_PX
-            contact = GelContact(now, depth=np.hypot(dent, _BARE_DENT_PX) + noise[0] * _DENT_SIGMA_PX)
+            contact = GelContact(
+                now, depth=np.hypot(dent, _BARE_DENT_PX) + noise[0] * _DENT_SIGMA_PX
+            )
         self._delay.publish(self._contacts[side], contact)
 
 

@@ -255,6 +255,8 @@ def _add_tool(world: Element, handle: Element, board: Pose, scenario: Scenario) 
     surface = {"friction": sim.plate_friction, "priority": 2, "solimp": _SLIDING_IMPEDANCE}
     half_blade = 40 * MM * (sim.tool == "squeegee")
     for y in sorted({-half_blade, half_blade}):
-        _add(handle, "geom", type="sphere", pos=(tip[0], y, tip[2] + radius), size=radius, **surface)
+        _add(
+            handle, "geom", type="sphere", pos=(tip[0], y, tip[2] + radius), size=radius, **surface
+        )
         stem = {"fromto": (0, 0, 0, tip[0], y, tip[2] + radius), "size": radius}
         _add(handle, "geom", type="capsule", rgba=_LOOSE_COLOUR, **stem, **_SHOWN_ONLY)

@@ -87,7 +87,7 @@ def deflection(
 
     # A slip along a straight edge is not seen, and may well be as large as that across it.
     unseen = math.hypot(slip[2], slip[4] * _PATCH_RADIUS)
-    x, _, z = np.linalg.norm([tips.sigma, at_grip.sigma, (unseen, 0, 0)], axis=0)
+    x, _, z = np.hypot(np.hypot(tips.sigma, at_grip.sigma), (unseen, 0, 0))
     x, z = np.hypot((x, z), math.hypot(_FINGER_SIGMA, dots_sigma))
     pitch = math.hypot(left.twist_sigma, right.twist_sigma) / 2
     noise = x, _SQUEEZE_SIGMA * depth, z, 2 * z / width, pitch, 2 * x / width

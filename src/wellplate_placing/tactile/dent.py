@@ -51,7 +51,7 @@ class Dent:
         self._weights = (self._solve @ soft.T).astype(np.float32)
 
     def _terms(self, dent: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        """Depth, slip and turn; then the thing's tilt and each light's flicker, to be fitted away."""
+        """Depth, slip and turn; then tilt and each light's flicker, which are to be fitted away."""
         down, across = np.gradient(dent, axis=(0, 1))
         x = (np.arange(WIDTH) - self._middle.real)[None, :, None]
         y = (np.arange(HEIGHT) - self._middle.imag)[:, None, None]
