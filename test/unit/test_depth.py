@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from wellplate_placing.bench import in_hand
-from wellplate_placing.bench.depth import Scene, our_finder
+from wellplate_placing.bench.depth import Scene, measure_spread, our_finder
 from wellplate_placing.bench.trial import Rig, run_trial, score
 from wellplate_placing.cli.main import main
 from wellplate_placing.clouds.icp import Fit
@@ -50,6 +50,14 @@ def test_both_holders_are_found_where_they_are(seed):
     errors = scene.errors(our_finder(configuration)(mean_points(scene.frames(), CAMERA)))
     assert np.linalg.norm(errors[:, :3], axis=1).max() < 0.003
     assert np.linalg.norm(errors[:, 3:], axis=1).max() < math.radians(1)
+
+
+@pytest.mark.long
+def test_estimates_of_one_scene_agree():
+    for spread in measure_spread(load(overrides=NO_MARKERS), seed=1, estimates=8):
+        assert spread["found"] == 8
+        assert spread["mm"] < 0.5
+        assert spread["deg"] < 0.3
 
 
 @pytest.mark.parametrize("clear", [False, True])

@@ -13,9 +13,10 @@ import cv2
 import numpy as np
 
 from wellplate_placing.clouds.icp import Fit, approach, assess, polish
+from wellplate_placing.clouds.outline import settle
 from wellplate_placing.clouds.plane import Plane
 from wellplate_placing.clouds.points import clusters, sample, thin
-from wellplate_placing.clouds.shapes import Shape
+from wellplate_placing.clouds.shapes import ALIKE, Shape
 from wellplate_placing.clouds.surface import Surface
 from wellplate_placing.model.pose import UP, Pose, Vector
 from wellplate_placing.model.schema import MM
@@ -143,18 +144,20 @@ def _fit(
     tops = shape.tops_in_view(pose.inverse().apply(viewpoint))
     of_plate = tops[:, 2] > (MM if shape.holder else math.inf)
     plate_seen = covered(points, tops[of_plate], pose, tolerance)
-    pose = _fit_tops(points, tops[~of_plate | (plate_seen > LITTLE_DEPTH)], pose, tolerance)
+    shown = tops[~of_plate | (plate_seen > LITTLE_DEPTH)]
+    pose = _fit_tops(points, shown, pose, tolerance)
+    upright = pose.rotation[2, 2] > math.cos(_MOST_TILT)
+    pose = settle(points, shape, shown, pose, tolerance)
     fit = assess(points, shape.surface, pose, tolerance)
     coverage = covered(points, tops[~of_plate], pose, tolerance)
-    upright = pose.rotation[2, 2] > math.cos(_MOST_TILT)
     standing = shape.holder is not None or abs(pose.position[2]) < 0.6 * tolerance
     least = _LEAST_OF_BORDER if of_plate.any() else _LEAST_COVERAGE
     if not (upright and standing and fit.share >= _LEAST_SHARE and coverage >= least):
         return None
     # Beyond the model, or well short of it: an object of another size.
     low, high = np.percentile(pose.inverse().apply(points)[:, :2], (0.5, 99.5), axis=0)
-    shown = np.diff(np.percentile(tops[:, :2], (3, 97), axis=0), axis=0)[0]
-    if (high - low > shape.size[:2] + tolerance).any() or (high - low < shown).any():
+    least_size = np.diff(np.percentile(tops[:, :2], (3, 97), axis=0), axis=0)[0]
+    if (high - low > shape.size[:2] + tolerance).any() or (high - low < least_size - ALIKE).any():
         return None
     seen = coverage + (plate_seen - coverage) * of_plate.mean()
     quality = fit.share**3 * (1 - (fit.rms / tolerance) ** 2) * (0.8 + 0.2 * seen)
