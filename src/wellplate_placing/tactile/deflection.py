@@ -19,7 +19,7 @@ _PRESS_N_PER_M = 16_000  # of a usual gel; the stiffness map's calibration takes
 _PATCH_RADIUS = 10 * MM
 _FINGER_SIGMA = 0.01 * MM
 _CENTRE_SIGMA = 1.5 * MM  # the patch may reach beyond the image
-_SQUEEZE_SIGMA = 0.004
+_SQUEEZE_SIGMA = 0.016  # mostly what a twist or a slip does to the colours
 # Shares of each: dots at the patch's rim lag behind, and gels differ in how far a grip dents them.
 _GELS_SIGMA, _SLIP_SIGMA = np.array([0.04, 0.3, 0.04, 0.04, 0.04, 0.04]), 0.25
 
@@ -85,8 +85,8 @@ def deflection(
     gels[4], slip[4] = (right.twist - left.twist) / 2, (right.slip_turn - left.slip_turn) / 2
     pose = gels + slip + _between(tips.places - at_grip.places, width)
 
-    # A slip along a straight edge is not seen, and may well be as large as that across it.
-    unseen = math.hypot(slip[2], slip[4] * _PATCH_RADIUS)
+    # A slip along a straight edge is not seen, and may well be larger than that across it.
+    unseen = 1.7 * math.hypot(slip[2], slip[4] * _PATCH_RADIUS)
     x, _, z = np.hypot(np.hypot(tips.sigma, at_grip.sigma), (unseen, 0, 0))
     x, z = np.hypot((x, z), math.hypot(_FINGER_SIGMA, dots_sigma))
     pitch = math.hypot(left.twist_sigma, right.twist_sigma) / 2
