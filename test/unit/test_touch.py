@@ -3,15 +3,21 @@
 import numpy as np
 import pytest
 
+from wellplate_placing.bench.local_bus import LocalBus
 from wellplate_placing.bench.tools import ToolRig
 from wellplate_placing.bench.touch import run_feeling
 from wellplate_placing.bench.trial import Rig
-from wellplate_placing.control.hybrid import Stroke
+from wellplate_placing.control.elastic_hand import ElasticHand
+from wellplate_placing.control.hybrid import Hybrid, Stroke
 from wellplate_placing.model import topics
-from wellplate_placing.model.errors import Cause, InputError
+from wellplate_placing.model.errors import Cause, InputError, TransferError
+from wellplate_placing.model.kinematics import Arm
 from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose
-from wellplate_placing.model.signals import Phase, Wrench
+from wellplate_placing.model.signals import Deflection, GripperState, Image, Phase, Wrench
+from wellplate_placing.pipeline.contacts import ContactFinder
+from wellplate_placing.sim.gel import GelRenderer
+from wellplate_placing.tactile.network import load_network
 from wellplate_placing.task.job import Goal
 
 NO_SENSOR = ["force_source=tactile", "sim.force_sensor=false"]
@@ -76,7 +82,50 @@ def test_a_push_that_would_slip_stops_with_the_tool_held():
     outcome = rig.press(Stroke((), rig.tip, DOWN, (0, 0, -3, 0, 0, 0), hold_s=2))
     assert outcome.cause is Cause.PLATE_SLIPPED
     assert "about to slip" in outcome.message
+    lifted = (Arm().forward(rig.cell.world.joints) @ rig.tip).shifted((0, 0, 0.008))
+    assert rig.press(Stroke([lifted], rig.tip)).cause is None
     assert rig.cell.referee.held
+
+
+def test_a_forgotten_weight_is_not_taken_again_in_contact():
+    rig = tool_rig("pen")
+    assert rig.press(Stroke()).cause is None
+    rig.bus.post(topics.DEFLECTION.name, Deflection(rig.cell.time, rig.cell.world.width))
+    rig.wait(0.2)
+    outcome = rig.press(Stroke((), rig.tip, DOWN, (0, 0, -0.5, 0, 0, 0)))
+    assert (outcome.cause, "set `tare`" in outcome.message) == (Cause.BAD_GOAL, True)
+
+
+def feed(hybrid, seconds, force=lambda _: 0.0, given=(0,) * 6):
+    hand, start = ElasticHand(load().robot.touch, Deflection(0, 0.06, True, 8)), hybrid.goal(0)
+    for now in np.arange(0, seconds, 0.04):
+        contact = np.array([0, 0, force(now), 0, 0, 0])
+        hybrid.feel(now, start, hand, np.zeros(3), contact, np.array(given))
+
+
+def test_a_blip_in_free_air_is_no_success():
+    hybrid = Hybrid(Stroke(forced=DOWN, wrench=(0, 0, -0.2, 0, 0, 0)), Pose(), 0)
+    with pytest.raises(TransferError, match="met 0% of its force"):
+        feed(hybrid, 6, lambda now: 0.06 * (now < 0.1))
+
+
+def test_a_second_stroke_does_not_make_up_for_the_same_give_again():
+    hybrid = Hybrid(Stroke(forced=DOWN, wrench=(0, 0, -0.2, 0, 0, 0)), Pose(), 0)
+    feed(hybrid, 2, lambda _: 0.2, (0.003, 0, 0, 0, 0, 0))
+    assert hybrid.goal(2).distance_to(Pose()) < 1e-6
+
+
+def test_a_frozen_gel_falls_silent():
+    bus, gel, heard = LocalBus(), GelRenderer(0), []
+    finder = ContactFinder(bus, load_network(None), "left")
+    bus.subscribe(topics.GEL_CONTACT["left"], heard.append)
+    bus.post(topics.GRIPPER_STATE.name, GripperState(0, 0.06, False, False))
+    bus.step(0.01)
+    finder.rest(gel.render(None, 0))
+    for noise in (1, 2, 2, 2):
+        finder.see(Image(0, gel.render(None, noise)))
+    bus.step(0.02)
+    assert len(heard) == 2
 
 
 def test_a_bad_stroke_is_refused_by_name():

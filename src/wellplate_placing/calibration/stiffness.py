@@ -18,7 +18,7 @@ from wellplate_placing.model.schema import MM
 _AXES = ("x", "y", "z", "roll", "pitch", "yaw")
 _STRAINS = ("x_mm", "y_mm", "z_mm", "roll_deg", "pitch_deg", "yaw_deg")
 _WRENCH = ("fx", "fy", "fz", "tx", "ty", "tz")
-_COLUMNS = ("grip_n", "width_mm", *_STRAINS, *_WRENCH)
+COLUMNS = ("grip_n", "width_mm", *_STRAINS, *_WRENCH)
 _UNITS = np.repeat([MM, math.radians(1)], 3)
 _LEAST_RANGE = np.repeat([0.1, 0.003], 3)  # newtons, and newton metres
 _FEWEST = 7
@@ -45,8 +45,8 @@ class Stiffnesses:
 
 def read_stiffness_samples(path: Path) -> list[StiffnessSample]:
     samples = []
-    for row in read_table(path, _COLUMNS):
-        grip, width = row.take(_COLUMNS[:2]).tolist()
+    for row in read_table(path, COLUMNS):
+        grip, width = row.take(COLUMNS[:2]).tolist()
         if not (1 <= grip <= 60 and 5 <= width <= 120):
             raise InputError(f"{row.where}: grip_n must be 1 to 60, and width_mm 5 to 120")
         strain = row.take(_STRAINS) * _UNITS
@@ -58,7 +58,7 @@ def read_stiffness_samples(path: Path) -> list[StiffnessSample]:
 
 def write_stiffness_samples(path: Path, samples: Sequence[StiffnessSample]) -> None:
     rows = ([s.grip_force, s.width / MM, *s.strain / _UNITS, *s.wrench] for s in samples)
-    write_table(path, _COLUMNS, rows)
+    write_table(path, COLUMNS, rows)
 
 
 def solve_stiffness(samples: Sequence[StiffnessSample]) -> Stiffnesses:

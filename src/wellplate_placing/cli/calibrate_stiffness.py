@@ -80,7 +80,8 @@ def _gather(arguments: argparse.Namespace) -> None:
     with contextlib.closing(join_cell("calibrate")) as cell:
         if not cell.settings.reads_dots:
             raise InputError(
-                "the cell does not read the dots; launch it with force_source:=tactile"
+                "the cell does not read the dots; launch it with set:=touch.cross_check=true, "
+                "or if it has no F/T sensor, with force_source:=tactile"
             )
         sampler = LoadSampler(cell.bus)
         cell.wait_for_connections()

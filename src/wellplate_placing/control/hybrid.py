@@ -33,7 +33,7 @@ _MADE_UP_FOR = np.repeat([0.8, 0.0], 3)
 _LEARNING, _MOST_LEAD = 0.12, np.repeat([0.4 * MM, 0.005], 3)
 _APPROACH, _FASTEST, _FASTEST_TURN = 3 * MM, 10 * MM, math.radians(10)  # a second
 _FURTHEST, _WIDEST = 30 * MM, math.radians(15)
-_TOUCHING, _REACHED = 0.25, 0.1  # shares of the force that is asked for
+_TOUCHING, _REACHED, _FAR_OFF = 0.25, 0.1, 0.5  # shares of the force that is asked for
 _STEADY_S, _PATIENCE_S = 0.3, 4.0
 
 
@@ -81,7 +81,7 @@ class Hybrid:
         self._forced = np.array(stroke.forced, bool)
         self._wanted = self._forced * stroke.wrench
         self._aside = np.zeros(6)  # from the course: a shift in the base, a turn about the tip
-        self._lead = np.zeros(6)
+        self._lead, self._first = np.zeros(6), True
         self._touched_at = self._missed_at = self._began = math.inf
         if not self._wanted[:3].any():
             self._began = now
@@ -119,6 +119,10 @@ class Hybrid:
         def at_tip(motion: np.ndarray) -> np.ndarray:
             return to_goal_axes @ (motion + np.append(cross(motion[3:], lever), (0, 0, 0)))
 
+        for_pose = -_MADE_UP_FOR * at_tip(given)
+        if self._first:  # an earlier stroke may have made up for the give already
+            self._first, self._aside = False, for_pose * ~self._forced
+            self._course = Course(self._stroke, self._course.at(0).shifted(-self._aside[:3]))
         missing = self._forced * (self._wanted - self.exerted)
         give = at_tip(hand.give(moved(-to_goal_axes.T @ missing, -lever)))
         # Images are late, so each step counts from where the arm was when they were taken.
@@ -127,7 +131,6 @@ class Hybrid:
         if stamp > self._began:  # on a slope the surface keeps getting away
             self._lead = np.clip(self._lead - _LEARNING * give, -_MOST_LEAD, _MOST_LEAD)
         for_force = np.append(then.position - planned.position, turned) - _STEP * give + self._lead
-        for_pose = -_MADE_UP_FOR * at_tip(given)
         step = (np.where(self._forced, for_force, for_pose) - self._aside) * np.where(
             self._forced, 1.0, _TIP_SHARE
         )
@@ -150,6 +153,12 @@ class Hybrid:
             self._touched_at = min(self._touched_at, stamp)
         if abs(share - 1) > _REACHED or self._missed_at == math.inf:
             self._missed_at = stamp
-        if stamp > min(self._missed_at + _STEADY_S, self._touched_at + _PATIENCE_S):
+        waited = stamp > self._touched_at + _PATIENCE_S
+        if waited and abs(share - 1) > _FAR_OFF:
+            raise TransferError(
+                Cause.FLOOR_NOT_FOUND,
+                f"the tool touched, but then met {share:.0%} of its force; is the surface firm?",
+            )
+        if waited or stamp > self._missed_at + _STEADY_S:
             self._began = stamp + 2 * _FRAME_S
         return self._touched_at < math.inf

@@ -16,8 +16,8 @@ from wellplate_placing.drivers.dynamixel_bus import (
     Bus,
     Register,
 )
-from wellplate_placing.drivers.dynamixel_fingers import MAX_FORCE, STOP_TOLERANCE, Fingers
-from wellplate_placing.model.devices import GripperDevice
+from wellplate_placing.drivers.dynamixel_fingers import STOP_TOLERANCE, Fingers
+from wellplate_placing.model.devices import MAX_GRIP_N, GripperDevice
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.signals import GripperCommand, GripperState
 
@@ -67,9 +67,9 @@ class DynamixelGripper:
 
         A command that finds the servo not ready is dropped: carried out later, it could let go.
         """
-        if not (math.isfinite(command.width) and 0 < command.force <= MAX_FORCE):
+        if not (math.isfinite(command.width) and 0 < command.force <= MAX_GRIP_N):
             raise DeviceError(
-                f"the gripper takes a finite width and a force above 0 and up to {MAX_FORCE:.0f} "
+                f"the gripper takes a finite width and a force above 0 and up to {MAX_GRIP_N:.0f} "
                 f"N, not {command.width} m and {command.force} N"
             )
         self._requests["move"] = command

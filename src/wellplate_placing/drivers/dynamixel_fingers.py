@@ -18,10 +18,9 @@ from wellplate_placing.drivers.dynamixel_bus import (
     Bus,
     Register,
 )
-from wellplate_placing.model.devices import GripperDevice
+from wellplate_placing.model.devices import MAX_GRIP_N, GripperDevice
 from wellplate_placing.model.schema import MM
 
-MAX_FORCE = 30.0
 STOP_TOLERANCE = 3 * MM
 
 _SPEED = 60 * MM  # of the width
@@ -67,7 +66,7 @@ class Fingers:
         bus = self._bus
         bus.ensure(Register.DRIVE_MODE, 0)
         bus.ensure(Register.OPERATING_MODE, CURRENT_BASED_POSITION)
-        bus.ensure(Register.CURRENT_LIMIT, self._current_counts(MAX_FORCE))
+        bus.ensure(Register.CURRENT_LIMIT, self._current_counts(MAX_GRIP_N))
         bus.ensure(Register.WATCHDOG, 0)
         bus.write(Register.GOAL_CURRENT, self._current_counts(force))
         speed = _SPEED / abs(self._settings.width_per_radian) / RAD_S_PER_COUNT

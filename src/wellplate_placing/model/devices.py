@@ -11,6 +11,8 @@ _REALSENSE_DIGITS = 12
 # Those that both the servo and its SDK know.
 _BAUD_RATES = (9600, 57600, 115200, 1_000_000, 2_000_000, 3_000_000, 4_000_000)
 
+MAX_GRIP_N = 30.0
+
 
 class _SerialDevice(Section):
     port: Optional[str]

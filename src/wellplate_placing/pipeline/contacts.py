@@ -17,7 +17,7 @@ class ContactFinder:
 
     def __init__(self, bus: Bus, network: SlopeNetwork, side: str) -> None:
         self._network, self._grip, self._problem = network, Grip(), ""
-        self._side = side
+        self._side, self._last = side, np.zeros(0)
         self._reader: ContactReader | None = None
         self._gripper = Latest(bus, topics.GRIPPER_STATE)
         self._contacts = bus.publisher(topics.GEL_CONTACT[side])
@@ -30,7 +30,8 @@ class ContactFinder:
 
     def see(self, image: Image) -> None:
         gripper = self._gripper.message
-        if self._reader and gripper:
+        frozen, self._last = np.array_equal(image.rgb, self._last), image.rgb  # a live one is noisy
+        if self._reader and gripper and not frozen:
             gripped = self._grip.lasts(gripper.holding, gripper.width)
             contact = self._reader.read(image.stamp, image.rgb, gripped)
             if contact:

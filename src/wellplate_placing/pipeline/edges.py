@@ -46,7 +46,9 @@ class EdgeFinder:
             self._collector, self._tared = BackgroundCollector(), True
 
     def _keep(self, background: np.ndarray) -> None:
-        if self._file and self._tared:
+        gripper = self._gripper.message
+        for_a_tool = self._contacts and gripper and not gripper.holding  # no pick will tare
+        if self._file and (self._tared or for_a_tool):
             try:
                 self._file.parent.mkdir(parents=True, exist_ok=True)
                 write_atomically(self._file, cv2.imencode(".png", background)[1].tobytes())

@@ -27,7 +27,8 @@ OnFelt = Callable[[float, np.ndarray], None]  # the share of the path done, and 
 
 _SERVO_GAIN, _LOOK_AHEAD_S = 12.0, 0.02  # 1/s
 _START_S, _SILENCE_S = 2.0, 0.1
-_WIDTH_TOLERANCE = 4 * MM
+_WIDTH_TOLERANCE, _RELIEVED = 4 * MM, 0.8
+_MOST_LAG, _MOST_LAG_ANGLE = 5 * MM, math.radians(5)
 
 
 class Press:
@@ -74,19 +75,24 @@ class Presser:
         self._commands = bus.publisher(topics.FORCE_COMMAND)
         self._arm: deque[ForceState] = deque(maxlen=100)
         self._zero: tuple[Pose, np.ndarray, np.ndarray] | None = None  # grip, wrench and pose
+        self._gripped_width, self._newly_gripped = math.inf, False
         advice = "check both GelSights, and the wrist camera"
         self._felt = Stream(bus, topics.DEFLECTION, lambda felt: felt.stamp, advice)
         bus.subscribe(topics.DEFLECTION, self._on_deflection, urgent=False)
         bus.subscribe(topics.FORCE_STATE, self._arm.append, urgent=False)
 
     def _on_deflection(self, felt: Deflection) -> None:
-        if not felt.gripped:
+        if felt.gripped:
+            self._gripped_width = felt.width
+        else:  # a node that restarts says so too, but the fingers have not moved
             self._zero = None
+            self._newly_gripped |= abs(felt.width - self._gripped_width) > _WIDTH_TOLERANCE / 2
 
     def begin(self, stroke_from: Callable[[Pose], Stroke], on_felt: OnFelt) -> Press:
         """Raises TransferError for a stroke that is refused."""
-        if not self._settings.reads_dots:
-            raise TransferError(Cause.BAD_GOAL, "a stroke needs force_source: tactile")
+        if not self._settings.reads_dots or self._settings.method == "simple":
+            needs = "force_source: tactile, and another method than simple"
+            raise TransferError(Cause.BAD_GOAL, f"a stroke needs {needs}")
         if not self._arm:
             raise TransferError(Cause.SENSOR_SILENT, "the force_controller node has not spoken yet")
         stroke = stroke_from(self._arm[-1].grip)
@@ -105,9 +111,13 @@ class Presser:
             Cause.PLATE_NOT_FELT,
             "the gels' dots do not show the grip; look at both gels",
         )
-        if stroke.tare or self._zero is None:
+        forces, watched = any(stroke.forced), False
+        if stroke.tare or self._newly_gripped:
             yield from self._tare()
-        robot.watch.expect_plate(self._latest().width, _WIDTH_TOLERANCE)
+        elif forces and self._zero is None:
+            raise TransferError(
+                Cause.BAD_GOAL, "the tool's weight is not known; lift it clear, and set `tare`"
+            )
         yield from self._link.use(ArmStatus.TWIST)
         hybrid, last = Hybrid(stroke, self._link.where(), now()), None
         while not hybrid.done(now()):
@@ -115,7 +125,13 @@ class Presser:
             robot.watch.check()
             if (felt := self._latest()) is not last:
                 last = felt
-                self._feel(hybrid, felt)
+                hand = ElasticHand(self._settings.touch, felt)
+                # A plain move may begin overloaded: it is how a tool is lifted after a stop.
+                if not watched and (forces or hand.friction_used < _RELIEVED):
+                    robot.watch.expect_plate(felt.width, _WIDTH_TOLERANCE)
+                    watched = True
+                if forces or self._zero:
+                    self._feel(hybrid, felt, hand)
                 on_felt(hybrid.progress(now()), hybrid.exerted)
             self._steer(hybrid)
             yield
@@ -134,13 +150,13 @@ class Presser:
             yield
         wrenches = [ElasticHand(self._settings.touch, felt).wrench for felt in seen]
         self._zero = grip, np.mean(wrenches, axis=0), np.array(seen[-1].pose)
+        self._newly_gripped = False
 
-    def _feel(self, hybrid: Hybrid, felt: Deflection) -> None:
+    def _feel(self, hybrid: Hybrid, felt: Deflection, hand: ElasticHand) -> None:
         if self._zero is None:
             raise TransferError(Cause.PLATE_SLIPPED, "the grip has changed; grip the tool anew")
         tared_in, load, hanging = self._zero
         grip = min(list(self._arm), key=lambda state: abs(state.stamp - felt.stamp)).grip
-        hand = ElasticHand(self._settings.touch, felt)
         weight = tared_in.rotation @ load[:3] @ grip.rotation
         contact = hand.wrench - np.append(weight, load[3:])
         hybrid.feel(felt.stamp, grip, hand, felt.centre, contact, felt.pose - hanging)
@@ -149,6 +165,8 @@ class Presser:
         """The arm's encoders take the grip to its goal; the force loop holds the limits."""
         now, grip = self._bus.now(), self._link.where()
         goal, soon = hybrid.goal(now), hybrid.goal(now + _LOOK_AHEAD_S)
+        if grip.distance_to(goal) > _MOST_LAG or grip.angle_to(goal) > _MOST_LAG_ANGLE:
+            raise TransferError(Cause.ARM_FAULT, "the arm has fallen behind the path; go slower")
         linear, angular = _SERVO_GAIN * _way(grip, goal) + _way(goal, soon) / _LOOK_AHEAD_S
         self._commands.publish(ForceCommand(now, linear=linear, angular=angular))
 

@@ -120,7 +120,7 @@ class TaskRunner:
         try:
             if self.busy:
                 raise TransferError(Cause.BUSY, _BUSY)
-            if move and move.plate.holder:
+            if move and (move.plate.holder or move.goal.target):
                 raise TransferError(Cause.BAD_GOAL, "a transfer is unfinished; recover it first")
             press = self._presser.begin(stroke_from, on_felt)
         except TransferError as error:

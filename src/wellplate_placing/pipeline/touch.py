@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
+import math
 from collections import deque
 
 from wellplate_placing.control.bushing import moved
 from wellplate_placing.control.elastic_hand import ElasticHand, PatchCentre
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus, Latest
+from wellplate_placing.model.devices import MAX_GRIP_N
 from wellplate_placing.model.settings import Settings
-from wellplate_placing.model.signals import Deflection, FingerDisplacement, GelContact, Wrench
+from wellplate_placing.model.signals import (
+    Deflection,
+    FingerDisplacement,
+    GelContact,
+    GripperCommand,
+    Wrench,
+)
 from wellplate_placing.tactile.deflection import Tips, deflection, first_touch, tips_at
 
 _SAME_MOMENT_S = 0.1  # the three cameras are not synchronised
@@ -26,21 +33,22 @@ class Feeler:
         self._settings = settings
         self._grip_T_sensor = urdf.tool_poses(0.0)[urdf.FORCE_SENSOR]
         self._contacts: dict[str, GelContact] = {}
-        self._last: dict[str, GelContact] = {}
         self._fingers: deque[FingerDisplacement] = deque(maxlen=2)
         self._at_grip: Tips | None = None
         self._gripper = Latest(bus, topics.GRIPPER_STATE)
-        self._command = Latest(bus, topics.GRIPPER_COMMAND)
+        self._grip_force = settings.gripper.force_n
         self._deflections = bus.publisher(topics.DEFLECTION)
         self._wrenches = bus.publisher(topics.TOUCH_WRENCH)
+        bus.subscribe(topics.GRIPPER_COMMAND, self._on_command, urgent=False)
         bus.subscribe(topics.FINGERS, self._fingers.append)
         for side in urdf.SIDES:
             bus.subscribe(topics.GEL_CONTACT[side], functools.partial(self._on_contact, side))
 
+    def _on_command(self, command: GripperCommand) -> None:
+        if math.isfinite(command.width) and 0 < command.force <= MAX_GRIP_N:  # as the driver has it
+            self._grip_force = command.force
+
     def _on_contact(self, side: str, contact: GelContact) -> None:
-        last, self._last[side] = self._last.get(side), dataclasses.replace(contact, stamp=0.0)
-        if self._last[side] == last:  # a live camera is noisy
-            return
         self._contacts[side] = contact
         if len(self._contacts) < len(urdf.SIDES):
             return
@@ -58,7 +66,7 @@ class Feeler:
         self._wrenches.publish(Wrench(felt.stamp, force, torque))
 
     def _join(self, left: GelContact, right: GelContact) -> Deflection | None:
-        gripper, command, settings = self._gripper.message, self._command.message, self._settings
+        gripper, settings, force = self._gripper.message, self._settings, self._grip_force
         if gripper is None or not gripper.width > 0:
             return None
         if not left.gripped:
@@ -70,7 +78,6 @@ class Feeler:
         tips = tips_at(stamp, self._fingers[0], self._fingers[-1])
         if self._at_grip is None:
             self._at_grip, self._centre = tips, PatchCentre(settings.touch)
-        force = command.force if command else settings.gripper.force_n
         return self._centre.recentred(
             deflection((left, right), tips, self._at_grip, settings.fingers, gripper.width, force)
         )

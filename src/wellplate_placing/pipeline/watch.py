@@ -55,6 +55,7 @@ class CellWatch:
 
     def expect_plate(self, width: float, tolerance: float) -> None:
         self._plate, self._edges = (width, tolerance), self._edge_heights()
+        self._overloads = 0
 
     def expect_no_plate(self) -> None:
         self._plate = None

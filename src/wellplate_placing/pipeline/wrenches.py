@@ -52,6 +52,8 @@ class ForceSource:
         """The contact's wrench, unless the reading is not to be believed."""
         if self._readings and not self._readings.accepts(reading):
             return None
+        if not math.isfinite(reading.force @ reading.torque):
+            return None
         base_R_sensor = grip.rotation @ self._grip_T_sensor.rotation
         tared_at = self.cleaner.tared_at
         contact = self.cleaner.clean(reading, base_R_sensor)

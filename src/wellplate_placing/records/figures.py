@@ -89,7 +89,7 @@ def forces(record: Record) -> Element:
     return figure(
         plot.svg("Force on the tool over time", "time since the goal, s", "force on the tool, N"),
         key(entries),
-        "By the F/T sensor. From the lift until the tare over the target, it includes the "
+        "As the robot felt it. From the lift until the tare over the target, it includes the "
         "plate's weight.",
         kind="figure.wide",
     )
