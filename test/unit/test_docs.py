@@ -200,7 +200,7 @@ def provide_inputs(command, arguments):
         path.write_text(CAMERA_INFO)
     for path in given("cloud") + given("model") + given("align"):
         write_cloud(path)
-    for path in given("image") + given("images"):
+    for path in {*given("image"), *given("images")}:
         write_rgb(path, pressed_gel(arguments.background) if given("background") else marker())
     for path in given("samples"):
         kind = command.words[2]
@@ -237,6 +237,9 @@ def write_cloud(path):
         rows, columns = np.indices(depth.shape)[:, ::3, ::3]
         points = np.column_stack([columns.ravel() * 2, rows.ravel() * 2, depth[::3, ::3].ravel()])
         header = f"FIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nPOINTS {len(points)}\nDATA ascii"
+        if path.suffix == ".ply":
+            fields = "".join(f"property float {axis}\n" for axis in "xyz")
+            header = f"ply\nformat ascii 1.0\nelement vertex {len(points)}\n{fields}end_header"
         np.savetxt(path, points / 1000, "%.3f", header=header, comments="")
 
 

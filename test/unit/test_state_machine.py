@@ -52,6 +52,7 @@ class ToyCell:
             ),
             lambda: self.grip,
             lambda _: None,
+            SimpleNamespace(survey=lambda: iter(()), withdraw=lambda: iter(()), stop=lambda: None),
         )
 
     def upset(self):
