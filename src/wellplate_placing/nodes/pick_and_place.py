@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import sys
 import time
@@ -20,8 +21,8 @@ from wellplate_placing.model.files import composed
 from wellplate_placing.model.settings import Motion, Settings
 from wellplate_placing.model.signals import Plate
 from wellplate_placing.msg import PressAction, TransferAction, TransferFeedback, TransferResult
-from wellplate_placing.nodes import press_goals
-from wellplate_placing.nodes.lockstep import LockstepBus
+from wellplate_placing.nodes import graph, press_goals
+from wellplate_placing.nodes.lockstep import LockstepBus, members
 from wellplate_placing.nodes.planner_choice import BUILTIN, PLANNER_PARAMETER
 from wellplate_placing.nodes.storage import records_folder, simulated, state_folder
 from wellplate_placing.nodes.tuning import serve_tuning
@@ -40,6 +41,7 @@ PRESS_ACTION = "wellplate/press"
 DECLARE_SERVICE = "wellplate/declare"
 _POLL_S = 0.02
 _ANSWER_S, _STOPPING_S = 20.0, 2.0
+_SIMULATED_STOPPING_S = 12.0  # roslaunch waits for 15
 # The simulated clock all but stands while MoveIt thinks, yet a cancel still gets through.
 _LOCKSTEP_PATIENCE_S = 0.25
 
@@ -102,8 +104,8 @@ class TransferServer:
 
     def _on_shutdown(self) -> None:
         """Timers run on until this returns, so the arm brakes and the client hears why."""
-        deadline = time.monotonic() + _STOPPING_S
-        while self._running and self._task.busy and time.monotonic() < deadline:
+        began = time.monotonic()
+        while self._running and self._task.busy and _may_still_stop(time.monotonic() - began):
             self._running[1].cancel()
             time.sleep(_POLL_S)
 
@@ -134,6 +136,15 @@ class TransferServer:
     def _cancel(self, handle: ServerGoalHandle) -> None:
         if self._running and self._running[0] == handle:
             self._running[1].cancel()
+
+
+def _may_still_stop(waited_s: float) -> bool:
+    """The simulated clock stands still for a while at each other node that ends."""
+    if waited_s < _STOPPING_S:
+        return True
+    with contextlib.suppress(*graph.UNREACHABLE):
+        return waited_s < _SIMULATED_STOPPING_S and any(map(graph.pid, members()[:1]))
+    return False
 
 
 def _free_motion(bus: Bus, link: ArmLink, settings: Motion) -> FreeMotion:
