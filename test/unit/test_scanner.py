@@ -113,6 +113,7 @@ def test_a_plate_too_large_for_the_nest_goes_back_and_never_touches_it():
     assert "larger than the pocket" in trial.message
 
 
+@pytest.mark.long
 def test_a_silent_scanner_is_named_and_nothing_is_picked():
     rig = Rig(load(overrides=NO_MARKERS), 1, False)
     post, silent = rig.bus.post, topics.SCANNER_PROFILE.name

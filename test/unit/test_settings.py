@@ -113,6 +113,7 @@ def test_the_benchmark_refuses_bad_flags(capsys, flags, words):
     assert_refused(capsys, ["bench", "placing", *flags], words)
 
 
+@pytest.mark.long
 def test_the_benchmark_seats_labware_from_a_file(capsys, tmp_path):
     (tmp_path / "deep.yaml").write_text(
         "version: 1\nlabware:\n  deep: {length_mm: 127.5, width_mm: 85.4, height_mm: 44}"

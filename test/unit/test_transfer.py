@@ -38,6 +38,7 @@ def test_the_papers_method_seats_the_papers_plate(overrides):
     assert (result.seated, result.reported_success) == (True, True), result
 
 
+@pytest.mark.long
 def test_letting_go_blindly_leaves_the_plate_on_a_groove():
     result = run_trial(load(overrides=[*NOISE, "method=simple"]), False, "", seed=2)
     assert (result.seated, result.reported_success, result.error) == (False, True, "left_on_groove")
@@ -55,6 +56,7 @@ def test_a_cancel_in_contact_keeps_the_plate_and_it_can_be_put_back():
     assert rig.cell.referee.seated_in() == "A"
 
 
+@pytest.mark.long
 def test_a_cancel_at_full_speed_trips_no_reflex():
     rig, transfer = rig_in(Phase.CARRY)
     while np.abs(rig.cell.panda.velocity).max() < 0.5:
@@ -69,6 +71,7 @@ def test_a_cancel_at_full_speed_trips_no_reflex():
     ("silent", "cause"),
     [(topics.RAW_WRENCH, Cause.SENSOR_SILENT), (topics.GEL_EDGE["left"], Cause.SENSOR_SILENT)],
 )
+@pytest.mark.long
 def test_a_sensor_that_falls_silent_in_contact_stops_the_arm(silent, cause):
     rig, _ = rig_in(Phase.FOLLOW_GROOVE)
     post = rig.bus.post
