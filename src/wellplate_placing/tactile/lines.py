@@ -64,7 +64,7 @@ def find_line(coarse_depth: np.ndarray) -> Line | None:
     """Of the longest lines, the one most folded, in working pixels from near the centre."""
     strength, direction = _folds(coarse_depth)
     found = cv2.HoughLines(_crests(strength, direction), 1, math.radians(1.5), _FEWEST_VOTES)
-    if found is None:
+    if found is None or not len(found):  # which of the two depends on OpenCV's version
         return None
     distance, normal = found.reshape(-1, 2)[:_CANDIDATES].T
     rows, columns = strength.shape
