@@ -36,6 +36,7 @@ def align(surface: Surface, fold: Fold) -> Fold:
 
     terms = np.array([(profile[:-2] - profile[2:]) / 2, profile[1:-1], np.ones(len(across) - 2)])
     weighted = terms * leverage[1:-1]
-    _, unknowns = cv2.solve(weighted @ terms.T, weighted @ derivative[1:-1], flags=cv2.DECOMP_SVD)
+    wanted = weighted @ derivative[1:-1, None]  # OpenCV 5 takes a flat array for a row
+    _, unknowns = cv2.solve(weighted @ terms.T, wanted, flags=cv2.DECOMP_SVD)
     turned = line.moved(0, min(max(float(unknowns[0, 0]), -_LARGEST_TURN), _LARGEST_TURN))
     return replace(fold, line=turned, start=-fold.length / 2, end=fold.length / 2)
