@@ -10,8 +10,8 @@ from wellplate_placing.calibration.overlay import millimetres
 from wellplate_placing.calibration.payload import solve_payload
 from wellplate_placing.calibration.samples import read_payload_samples, write_payload_samples
 from wellplate_placing.cli.calibration import (
+    WRENCH_UNITS,
     Outcome,
-    Unit,
     add_kind,
     blaming,
     check_section,
@@ -20,8 +20,6 @@ from wellplate_placing.cli.calibration import (
 )
 from wellplate_placing.cli.gathering import gather
 from wellplate_placing.model.settings import Tool
-
-_UNITS = (Unit("force_n", "N", 1, 3), Unit("torque_nm", "N m", 1, 4))
 
 
 def register(kinds: Any) -> None:
@@ -55,7 +53,7 @@ def _calibrate(arguments: argparse.Namespace) -> None:
         settings={"tool": tool},
         names=[sample.name for sample in samples],
         residuals=result.residuals,
-        units=_UNITS,
+        units=WRENCH_UNITS,
         problems=result.problems or (check_section(Tool, tool, "tool") if arguments.out else []),
     )
     conclude(arguments, outcome)

@@ -19,8 +19,8 @@ from wellplate_placing.calibration.stiffness import (
     write_stiffness_samples,
 )
 from wellplate_placing.cli.calibration import (
+    WRENCH_UNITS,
     Outcome,
-    Unit,
     add_kind,
     blaming,
     check_section,
@@ -32,7 +32,6 @@ from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import GripStiffness
 
-_UNITS = (Unit("force_n", "N", 1, 3), Unit("torque_nm", "N m", 1, 4))
 _BY_SENSOR = "push or twist what the gripper holds, keep it so, and press Enter"
 _BY_WEIGHT = "hang a weight, and type GRAMS X Y Z (mm, in the grip), then its way if not 0 0 -1"
 
@@ -68,7 +67,7 @@ def _calibrate(arguments: argparse.Namespace) -> None:
         settings={"touch": {"stiffness": result.rows, "cross_check": True}},
         names=[sample.name for sample in samples],
         residuals=result.residuals,
-        units=_UNITS,
+        units=WRENCH_UNITS,
         problems=result.problems or refused,
     )
     conclude(arguments, outcome)

@@ -32,6 +32,7 @@ class Unit:
 
 _MOVES = "MOVE THE ARM of the running cell to collect the samples"
 POSE_UNITS = (Unit("distance_mm", "mm", MM, 2), Unit("angle_deg", "deg", math.radians(1), 2))
+WRENCH_UNITS = (Unit("force_n", "N", 1, 3), Unit("torque_nm", "N m", 1, 4))
 
 
 @dataclass(frozen=True)

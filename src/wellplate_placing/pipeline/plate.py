@@ -17,7 +17,7 @@ from wellplate_placing.model.signals import FingerDisplacement, GelEdge, PlatePo
 from wellplate_placing.pipeline.stand_in import StandIn
 from wellplate_placing.tactile.plate_pose import EdgeOnGel, edge_on_gel, top_face
 
-_SAME_MOMENT_S = 0.1  # the three cameras are not synchronised
+SAME_MOMENT_S = 0.1  # the three cameras are not synchronised
 
 
 class PlateLocator:
@@ -51,7 +51,7 @@ class PlateLocator:
         if len(self._edges) < len(urdf.SIDES):
             return
         (left_stamp, left), (right_stamp, right) = (self._edges[each] for each in urdf.SIDES)
-        if abs(left_stamp - right_stamp) > _SAME_MOMENT_S:
+        if abs(left_stamp - right_stamp) > SAME_MOMENT_S:
             return
         self._edges.clear()
         stamp = (left_stamp + right_stamp) / 2
@@ -65,10 +65,10 @@ class PlateLocator:
         if not self._pairs or gripper is None or not gripper.width > 0:
             return
         (earlier, before), (stamp, edges) = self._pairs[0], self._pairs[-1]
-        if abs(fingers.stamp - stamp) > _SAME_MOMENT_S:
+        if abs(fingers.stamp - stamp) > SAME_MOMENT_S:
             return
         period = stamp - earlier
-        ahead = min((fingers.stamp - stamp) / period, 1.0) if 0 < period < _SAME_MOMENT_S else 0.0
+        ahead = min((fingers.stamp - stamp) / period, 1.0) if 0 < period < SAME_MOMENT_S else 0.0
         left, right = (
             EdgeOnGel(new.height, new.slope + max(ahead, -1.0) * (new.slope - old.slope))
             for old, new in zip(before, edges)

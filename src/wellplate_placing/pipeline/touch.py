@@ -19,9 +19,8 @@ from wellplate_placing.model.signals import (
     GripperCommand,
     Wrench,
 )
+from wellplate_placing.pipeline.plate import SAME_MOMENT_S
 from wellplate_placing.tactile.deflection import Tips, deflection, first_touch, tips_at
-
-_SAME_MOMENT_S = 0.1  # the three cameras are not synchronised
 
 
 class Feeler:
@@ -53,7 +52,7 @@ class Feeler:
         if len(self._contacts) < len(urdf.SIDES):
             return
         left, right = (self._contacts[each] for each in urdf.SIDES)
-        if abs(left.stamp - right.stamp) > _SAME_MOMENT_S or left.gripped != right.gripped:
+        if abs(left.stamp - right.stamp) > SAME_MOMENT_S or left.gripped != right.gripped:
             return
         self._contacts.clear()
         felt = self._join(left, right)
@@ -73,7 +72,7 @@ class Feeler:
             self._at_grip = None
             return first_touch((left, right), settings.fingers, gripper.width)
         stamp = (left.stamp + right.stamp) / 2
-        if not self._fingers or abs(stamp - self._fingers[-1].stamp) > _SAME_MOMENT_S:
+        if not self._fingers or abs(stamp - self._fingers[-1].stamp) > SAME_MOMENT_S:
             return None
         tips = tips_at(stamp, self._fingers[0], self._fingers[-1])
         if self._at_grip is None:
