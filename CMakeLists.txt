@@ -22,14 +22,18 @@ add_message_files(FILES
   ForceCommand.msg
   ForceState.msg
   GelContact.msg
+  GelDent.msg
   GelEdge.msg
   GripperCommand.msg
   GripperState.msg
+  Guess.msg
   HolderPose.msg
   HolderPoses.msg
   Look.msg
   MarkerSighting.msg
   MarkerSightings.msg
+  PartAnswer.msg
+  PartQuery.msg
   Plate.msg
   PlatePose.msg
   ScanGoal.msg

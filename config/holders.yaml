@@ -13,6 +13,8 @@ holders:
     labware: null                       # the kind that it usually holds; null: default_labware
     a1: null                            # back_left or front_right, if well A1 has to lie there
     locate: null                        # marker, depth or scan; null: the setting `locate`
+    tray: false                         # true: it is flat, and a part lies on it any way round
+    part: null                          # the part whose fixture it is
     # For a holder that is found by its shape, which needs no marker_id:
     border_mm: 10                       # from the pocket to the edge of its flat top
     near_mm: null                       # [x, y] within 80 mm; it tells holders apart that look alike

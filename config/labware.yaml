@@ -3,6 +3,9 @@ version: 1
 
 default_labware: plate_96
 
+# Any other labware, by name, such as vial: {folder: vial, mass_kg: 0.02}. See docs/parts.md.
+parts: {}
+
 labware:
   plate_96:               # the footprint of Pai et al.; the rest is ANSI/SLAS 1 to 3
     length_mm: 127.4      # over the flange

@@ -42,3 +42,9 @@ placing:
     run_out_tilt_deg: 6
     use_touch: true           # false: take the plate to lie in the fingers as planned
     use_regression: true      # false: take the groove's direction from the camera
+  parts:                      # any other labware: see docs/parts.md
+    press_n: 1.5              # with which a part is pressed into its fixture
+    tries: 3                  # at the fixture; then the part stays on its tray
+    picks: 8                  # the most times that it is taken from the tray, regrasps included
+    grasps: task              # agnostic: choose by graspability alone
+    senses: both              # touch or vision: locate the held part by that alone

@@ -130,7 +130,7 @@
   <!-- The left finger: it closes, and its tip slides on springs along the plate and upwards -->
   <joint name="left_finger_joint" type="prismatic">
     <parent link="gripper"/><child link="left_finger"/><origin xyz="0 0 -0.14" rpy="0 0 0"/>
-    <axis xyz="0 1 0"/><limit lower="0.015" upper="0.057" velocity="0.05" effort="30"/>
+    <axis xyz="0 1 0"/><limit lower="0" upper="0.057" velocity="0.05" effort="30"/>
   </joint>
   <link name="left_finger">
     <inertial><origin xyz="0 0.015 0.06"/><mass value="0.05"/><inertia ixx="3e-05" iyy="3e-05" izz="3e-05" ixy="0" ixz="0" iyz="0"/></inertial>
@@ -174,7 +174,7 @@
   <!-- The right finger: it closes, and its tip slides on springs along the plate and upwards -->
   <joint name="right_finger_joint" type="prismatic">
     <parent link="gripper"/><child link="right_finger"/><origin xyz="0 0 -0.14" rpy="0 0 0"/>
-    <axis xyz="0 -1 0"/><limit lower="0.015" upper="0.057" velocity="0.05" effort="30"/>
+    <axis xyz="0 -1 0"/><limit lower="0" upper="0.057" velocity="0.05" effort="30"/>
   </joint>
   <link name="right_finger">
     <inertial><origin xyz="0 -0.015 0.06"/><mass value="0.05"/><inertia ixx="3e-05" iyy="3e-05" izz="3e-05" ixy="0" ixz="0" iyz="0"/></inertial>

@@ -8,7 +8,7 @@ import pytest
 import wellplate_placing
 
 PACKAGE = Path(__file__).parents[2] / "src" / wellplate_placing.__name__
-PERCEPTION = {"model", "vision", "tactile", "clouds", "depth", "scanning"}
+PERCEPTION = {"model", "vision", "tactile", "clouds", "depth", "scanning", "parts"}
 ROBOT = {*PERCEPTION, "control", "task", "pipeline", "drivers", "calibration"}
 FOR_USERS = {"records", "worklist", "printing", "client", "sila"}
 MAY_IMPORT = {
@@ -18,12 +18,14 @@ MAY_IMPORT = {
     "clouds": {"model"},
     "depth": {"model", "clouds"},
     "scanning": {"model", "clouds"},
+    "parts": {"model", "clouds", "depth", "tactile"},
+    "preparing": {"model", "parts"},
     "control": {"model"},
     "calibration": {*PERCEPTION, "control", "task", "pipeline"},
     "task": {*PERCEPTION, "control"},
     "records": PERCEPTION,
     "worklist": {"model", "task"},
-    "printing": {"model", "vision"},
+    "printing": {"model", "vision", "parts"},
     "client": {"model", "task", "worklist", "nodes"},
     "sila": {"model", "task", "client"},
     "drivers": {"model", "task", "pipeline"},
@@ -33,7 +35,7 @@ MAY_IMPORT = {
     "bench": {*ROBOT, "sim"},
     "nodes": {*ROBOT, "records", "msg", "srv", "cfg"},
     "doctor": {*ROBOT, "nodes"},
-    "cli": {*ROBOT, "sim", "bench", "training", "nodes", "doctor", *FOR_USERS},
+    "cli": {*ROBOT, "sim", "bench", "training", "preparing", "nodes", "doctor", *FOR_USERS},
 }
 SIMULATOR_NODES = ("simulated_",)
 ROS = ("rospy", "rosbag", "actionlib", "tf2_ros", "cv_bridge", "moveit_commander")

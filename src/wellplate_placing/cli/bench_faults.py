@@ -11,7 +11,7 @@ from wellplate_placing.cli.output import add_command, report
 from wellplate_placing.cli.trials import add_sensors_flag, add_trial_flags, need_two, run_trials
 from wellplate_placing.model.errors import InputError, suggest
 from wellplate_placing.model.loading import load
-from wellplate_placing.model.settings import FAULTS
+from wellplate_placing.model.sim_settings import FAULTS
 
 _COLUMNS = (
     *("fault", "trials", "seated", "errors", "false successes", "dropped"),

@@ -26,7 +26,10 @@ def register(kinds: Any) -> None:
     parser.add_argument("--method", choices=METHODS)
     add_sensors_flag(parser)
     parser.add_argument(
-        "--labware", default="", metavar="NAME_OR_FILE", help="a name, or a file that defines one"
+        "--labware",
+        default="",
+        metavar="NAME_OR_PATH",
+        help="a name, a file that defines one, or a folder from `wellplate prepare`",
     )
     parser.add_argument(
         "--fill-ul", type=float, metavar="V", help="the liquid in each well, in microlitres"
@@ -94,6 +97,10 @@ def _configure(arguments: argparse.Namespace) -> tuple[Configuration, str, dict[
     """The last are the shipped pockets that had to be made larger for the labware."""
     overrides = arguments.set + ([f"method={arguments.method}"] if arguments.method else [])
     configuration, name = load_with_labware(arguments.settings, overrides, arguments.labware)
+    if name in configuration.robot.parts:
+        if arguments.fill_ul or arguments.revisit:
+            raise InputError("--fill-ul, --revisit: these are for plates, and not for parts")
+        return configuration, name, {}
     tree, plate, fitted = configuration.as_dict(), configuration.robot.labware[name], {}
     shipped = next(iter(load().robot.holders.values())).pocket
     for holder, spec in configuration.robot.holders.items():

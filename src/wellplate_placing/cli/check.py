@@ -21,6 +21,7 @@ from wellplate_placing.cli.settings_flags import add_set_flag
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.files import read_text
 from wellplate_placing.model.loading import load
+from wellplate_placing.parts.part import load as load_part
 from wellplate_placing.tactile.optics import Optics
 from wellplate_placing.vision.camera_info import is_camera_info, read_camera_info
 from wellplate_placing.worklist.reading import read_sheet
@@ -61,7 +62,13 @@ def _settings(files: list[Path], overrides: list[str]) -> dict[str, Any]:
     configuration = load(files, overrides)
     by_shape = configuration.robot.uses_depth or configuration.robot.located_by("scan")
     if by_shape and not importlib.util.find_spec("small_gicp"):
-        raise InputError("locate, depth.in_hand: these need small_gicp: pip install small-gicp")
+        raise InputError(
+            "locate, depth.in_hand, parts: these need small_gicp: pip install small-gicp"
+        )
+    if configuration.robot.parts and not importlib.util.find_spec("manifold3d"):
+        raise InputError("parts: these need manifold3d: pip install manifold3d")
+    for part in configuration.robot.parts.values():
+        load_part(part.folder)
     return configuration.as_dict()
 
 

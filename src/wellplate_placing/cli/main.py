@@ -27,6 +27,7 @@ _FROM_PIP = {
     "small_gicp": "small-gicp",
     "open3d": "open3d",
     "torch": "torch",
+    "trimesh": "trimesh",
     **dict.fromkeys(("sila2", "grpc"), "'sila2>=0.13,<0.15'"),
 }
 

@@ -28,6 +28,7 @@ from wellplate_placing.model.loading import (
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.storing import write_atomically
 from wellplate_placing.model.trees import read_tree
+from wellplate_placing.parts.part import load as load_part
 from wellplate_placing.printing.card import Card
 from wellplate_placing.printing.stl import to_stl
 
@@ -90,6 +91,7 @@ def _between(least: float, most: float) -> Callable[[str], float]:
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    from wellplate_placing.parts.cavity import cavity
     from wellplate_placing.printing.holder import solid, triangles
 
     name, given = composed(arguments.name), (arguments.settings, arguments.set)
@@ -99,8 +101,14 @@ def _run(arguments: argparse.Namespace) -> None:
     if known and known.labware and not arguments.labware:
         kind = known.labware
     fields: dict[str, Any] = known.dict() if known else {"marker_id": _free_id(settings)}
-    fields["labware"] = kind
-    if not known or arguments.labware or arguments.clearance_mm:
+    for_parts = bool(known and known.for_parts)
+    if (kind in settings.parts and not for_parts) or (for_parts and arguments.clearance_mm):
+        raise InputError(
+            f"holder {name!r}: for a part, name its tray or its fixture, and no clearance"
+        )
+    if not for_parts:
+        fields["labware"] = kind
+    if not for_parts and (not known or arguments.labware or arguments.clearance_mm):
         plate, clearance = settings.labware[kind], arguments.clearance_mm or _CLEARANCE_MM
         fields["pocket_length_mm"] = round(plate.length_mm + clearance, 3)
         fields["pocket_width_mm"] = round(plate.width_mm + clearance, 3)
@@ -111,20 +119,21 @@ def _run(arguments: argparse.Namespace) -> None:
         holder = from_dict(tree).robot.holders[name]
     except InputError as error:
         raise InputError(f"holder {name!r}: {error}") from error
-    if not holder.fits(settings.labware[kind]):
+    if not for_parts and not holder.fits(settings.labware[kind]):
         raise InputError(f"holders.{name}: {kind} does not fit its pocket; give --labware")
     if holder.marker_id is None:
         raise InputError(f"holders.{name}.marker_id: missing; a printed holder has a marker's seat")
     card = Card(name, settings.camera.dictionary, holder.marker_id, holder.marker_size_mm)
+    hollow = cavity(load_part(settings.parts[holder.part].folder).fixture) if holder.part else None
     try:
-        body = solid(holder, card, arguments.height_mm)
+        body = solid(holder, card, arguments.height_mm, hollow)
     except InputError as error:
         raise InputError(f"holders.{name}.{error}") from error
     mesh = triangles(body)
     write_atomically(arguments.out, to_stl(mesh))
 
     described = {"version": FORMAT_VERSION, "holders": {name: _without_nulls(holder)}}
-    if kind not in load(*given).robot.labware:
+    if not for_parts and kind not in load(*given).robot.labware:
         described["labware"] = {kind: _definition(Path(arguments.labware), kind)}
     described = json.loads(json.dumps(described))  # tuples become lists
     size = np.ptp(mesh, axis=(0, 1)).astype(float).round(1).tolist()
@@ -146,7 +155,11 @@ def _free_id(settings: Settings) -> int:
 
 
 def _without_nulls(holder: Holder) -> dict[str, Any]:
-    return {key: value for key, value in holder.dict().items() if value is not None}
+    return {
+        key: value
+        for key, value in holder.dict().items()
+        if value is not None and value is not False
+    }
 
 
 def _definition(path: Path, kind: str) -> Any:

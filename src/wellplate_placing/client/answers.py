@@ -97,5 +97,5 @@ def status_of(told: signals.CellStatus, settings: Settings, faults: dict[str, st
         held,
         unfinished if told.plate_is else None,
         faults,
-        tuple(settings.labware),
+        (*settings.labware, *settings.parts),
     )

@@ -30,13 +30,26 @@ def _rays(
 
 
 def mean_points(frames: Sequence[np.ndarray], lens: Intrinsics) -> np.ndarray:
-    """Of a scene at rest. A large image is halved, by taking each 2 x 2 pixels as four frames."""
+    """Of a scene at rest."""
+    frames, lens = at_own_size(frames, lens)
+    return to_points(mean_depth(frames, _SAME_SURFACE), lens)
+
+
+def at_own_size(
+    frames: Sequence[np.ndarray], lens: Intrinsics
+) -> tuple[Sequence[np.ndarray], Intrinsics]:
+    """A large image is halved, by taking each 2 x 2 pixels as four frames."""
     height, width = frames[0].shape
-    if width > _WIDEST_PX:
-        even = [each[: height // 2 * 2, : width // 2 * 2] for each in frames]
-        frames = [each[row::2, column::2] for each in even for row in (0, 1) for column in (0, 1)]
-        halving = np.array([[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]])
-        lens = Intrinsics(halving @ lens.matrix, lens.distortion, width // 2, height // 2)
+    if width <= _WIDEST_PX:
+        return frames, Intrinsics(lens.matrix, lens.distortion, width, height)
+    even = [each[: height // 2 * 2, : width // 2 * 2] for each in frames]
+    frames = [each[row::2, column::2] for each in even for row in (0, 1) for column in (0, 1)]
+    halving = np.array([[0.5, 0, -0.25], [0, 0.5, -0.25], [0, 0, 1]])
+    return frames, Intrinsics(halving @ lens.matrix, lens.distortion, width // 2, height // 2)
+
+
+def mean_depth(frames: Sequence[np.ndarray], spread: float = 1.0) -> np.ndarray:
+    """0 where a pixel has mostly no depth, or one further than the mean by the share `spread`."""
     total, furthest, counts = np.zeros((3, *frames[0].shape), "f4")
     for frame in map(np.ascontiguousarray, frames):
         total += frame
@@ -44,5 +57,5 @@ def mean_points(frames: Sequence[np.ndarray], lens: Intrinsics) -> np.ndarray:
         np.maximum(furthest, frame, out=furthest)
     mean = total / np.maximum(counts, 1)
     # At an edge, a pixel flickers between two surfaces, and their mean lies on neither.
-    steady = (furthest - mean < _SAME_SURFACE * mean) & (2 * counts >= len(frames))
-    return to_points(mean * steady, lens)
+    steady = (furthest - mean < spread * mean) & (2 * counts >= len(frames))
+    return mean * steady

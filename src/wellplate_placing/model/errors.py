@@ -47,6 +47,7 @@ class Cause(str, Enum):
     NODE_LOST = "node_lost"
     CLOCK_JUMPED = "clock_jumped"
     STORAGE_FAULT = "storage_fault"
+    PART_NOT_RECOGNISED = "part_not_recognised"
     INTERNAL_ERROR = "internal_error"
 
 

@@ -5,6 +5,7 @@ and a holder's is the centre of its pocket's floor, so the two coincide when a p
 """
 
 import math
+from pathlib import Path
 from typing import Literal, Optional, Tuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from wellplate_placing.model.schema import MM, Section, Triple, pydantic, within
 # The two corners in which well A1 can lie, as seen from a holder's -y side.
 BACK_LEFT, FRONT_RIGHT = "back_left", "front_right"
 Source = Literal["marker", "depth", "scan"]  # of a holder's pose
+PART_FILE, PART_SETTINGS = "part.npz", "simulated.yaml"  # in the folder of a prepared part
 
 
 class Well(Section):
@@ -88,6 +90,18 @@ class Labware(Section):
         return np.array([self.length_mm / 2 - inset, self.width_mm / 2 - inset, 0.0]) * MM
 
 
+class PreparedPart(Section):
+    """Any other labware, as `wellplate prepare` has stored it."""
+
+    folder: str
+    mass_kg: float = within(0.0005, 0.3, default=0.03)
+    max_grip_force_n: float = within(2, 60, default=15.0)
+
+    @pydantic.validator("folder")
+    def _absolute(cls, folder: str) -> str:
+        return str(Path(folder).expanduser().resolve())  # nodes run elsewhere
+
+
 class Holder(Section):
     locate: Optional[Source] = None
     marker_id: Optional[int] = within(0, 999, default=None)
@@ -95,12 +109,14 @@ class Holder(Section):
     marker_position_mm: Triple = (0.0, -95.0, -2.0)
     marker_yaw_deg: float = within(-360, 360, default=0.0)
     pocket_length_mm: float = within(60, 210, default=128.2)
-    pocket_width_mm: float = within(40, 100, default=86.2)
+    pocket_width_mm: float = within(40, 210, default=86.2)
     labware: Optional[str] = None
     a1: Optional[Literal["back_left", "front_right"]] = None
     border_mm: float = within(4, 200, default=10.0)
     near_mm: Optional[Tuple[float, float]] = None
     near_yaw_deg: Optional[float] = within(-360, 360, default=None)
+    tray: bool = False
+    part: Optional[str] = None
 
     @pydantic.validator("near_mm")
     def _within_reach(cls, near: Optional[Tuple[float, float]]) -> Optional[Tuple[float, float]]:
@@ -115,6 +131,12 @@ class Holder(Section):
         return position
 
     def _check(self) -> None:
+        if sum(map(bool, (self.tray, self.part, self.labware or self.a1))) > 1:
+            raise ValueError("it is a tray, or a part's fixture, or has a plate's labware and a1")
+        if self.pocket_width_mm > 100 and not self.for_parts:
+            raise ValueError(
+                f"pocket_width_mm must lie between 40 and 100, not {self.pocket_width_mm:g}"
+            )
         if self.pocket_length_mm < self.pocket_width_mm:
             raise ValueError("pocket_length_mm is less than pocket_width_mm")
         if np.all(np.abs(self.marker_position_mm[:2]) * MM < self.pocket / 2):
@@ -134,5 +156,9 @@ class Holder(Section):
         """The outline by which it is found without a marker."""
         return self.pocket + 2 * self.border_mm * MM
 
+    @property
+    def for_parts(self) -> bool:
+        return self.tray or bool(self.part)
+
     def fits(self, labware: Labware) -> bool:
-        return bool(np.all(self.pocket > labware.size[:2]))
+        return not self.for_parts and bool(np.all(self.pocket > labware.size[:2]))

@@ -13,9 +13,11 @@ from typing import Any, Sequence
 from wellplate_placing.model import opentrons
 from wellplate_placing.model.errors import InputError, suggest
 from wellplate_placing.model.files import composed, named_in
+from wellplate_placing.model.labware import PART_FILE, PART_SETTINGS
 from wellplate_placing.model.resources import resource
 from wellplate_placing.model.schema import FieldError, as_number, check_version, checked
-from wellplate_placing.model.settings import Settings, SimSettings
+from wellplate_placing.model.settings import Settings
+from wellplate_placing.model.sim_settings import SimSettings
 from wellplate_placing.model.trees import parse_yaml, read_tree
 
 FORMAT_VERSION = 1
@@ -65,6 +67,10 @@ def load(files: Sequence[Path] = (), overrides: Sequence[str] = ()) -> Configura
         usual = [each.labware or robot.default_labware for each in robot.holders.values()]
         for name in (name for name in robot.labware if name in (*own, *usual)):
             _check_grip(name, robot)
+        for name, part in robot.parts.items():
+            if not os.path.isfile(Path(part.folder, PART_FILE)):
+                problem = f"{part.folder} has no {PART_FILE}; make it with `wellplate prepare`"
+                raise FieldError(("parts", name, "folder"), problem)
     except FieldError as fault:
         raise InputError(f"{_blame(fault.field, sources)}: {fault}") from fault
     return configuration
@@ -77,7 +83,11 @@ def load_with_labware(
     path = Path(labware)
     layers = [_shipped(), *map(read_layer, files)]
     kinds = [layer["labware"] for layer in layers if isinstance(layer.get("labware"), dict)]
-    if os.path.isfile(path) and not any(composed(labware) in each for each in kinds):
+    named = not labware or any(composed(labware) in each for each in kinds)
+    if not named and os.path.isfile(path / PART_SETTINGS):
+        configuration = load([path / PART_SETTINGS, *files], overrides)
+        return configuration, next(iter(configuration.robot.parts))
+    if not named and os.path.isfile(path):
         defined = read_layer(path).get("labware")
         names = list(defined) if isinstance(defined, dict) else []
         if len(names) != 1:
@@ -85,8 +95,12 @@ def load_with_labware(
         return load([*files, path], overrides), names[0]
     configuration = load(files, overrides)
     name = composed(labware) or configuration.robot.default_labware
+    if name in configuration.robot.parts:
+        return configuration, name
     if name not in configuration.robot.labware:
-        hint = suggest(name, configuration.robot.labware)
+        hint = suggest(name, [*configuration.robot.labware, *configuration.robot.parts])
+        if os.path.isdir(path):
+            hint = f"the folder has no {PART_SETTINGS}, which `wellplate prepare` writes"
         raise InputError(f"--labware {labware}: no such labware or file; {hint}")
     _check_grip(name, configuration.robot)
     return configuration, name
@@ -116,6 +130,10 @@ def read_layer(path: Path) -> dict[str, Any]:
         given = layer.get(section)
         if isinstance(given, dict) and isinstance(given.get(key), str) and given[key]:
             given[key] = str(named_in(path, given[key]))
+    parts = layer.get("parts")
+    for part in parts.values() if isinstance(parts, dict) else ():
+        if isinstance(part, dict) and isinstance(part.get("folder"), str):
+            part["folder"] = str(named_in(path, part["folder"]))
     _read_labware_files(layer, path, str(path))
     return layer
 

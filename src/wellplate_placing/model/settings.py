@@ -9,20 +9,11 @@ import numpy as np
 from wellplate_placing.model.devices import Devices
 from wellplate_placing.model.dictionaries import check_marker_id, marker_dictionary
 from wellplate_placing.model.errors import suggest
-from wellplate_placing.model.labware import Holder, Labware, Source
+from wellplate_placing.model.labware import Holder, Labware, PreparedPart, Source
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM, Section, Triple, pydantic, within
-from wellplate_placing.model.signals import Phase
 
 METHODS = ("default", "published", "simple")
-FAULTS = (
-    *("wrench_silent", "wrench_frozen", "wrench_nan", "wrench_drift", "wrench_flipped"),
-    *("wrench_spikes", "wrench_late", "camera_silent", "tactile_silent", "tactile_frozen"),
-    *("wrist_camera_silent", "wrist_camera_frozen", "wrist_camera_misstamped", "joints_silent"),
-    *("gripper_silent", "glitch", "clock_jump", "controller_dead", "reflex", "user_stop"),
-    *("gripper_overload", "marker_hidden", "holder_bumped", "source_empty", "target_occupied"),
-    *("pocket_blocked", "obstacle", "plate_slips"),
-)
 
 
 class Offset(Section):
@@ -333,9 +324,18 @@ class Sliding(Entry):
             raise ValueError("end_force_n must be below push_force_n, or the end is never felt")
 
 
+class PartPlacing(Section):
+    press_n: float = within(0.5, 4, default=1.5)
+    tries: int = within(1, 10, default=3)
+    picks: int = within(1, 30, default=8)
+    grasps: Literal["task", "agnostic"] = "task"
+    senses: Literal["both", "touch", "vision"] = "both"
+
+
 class Placing(Section):
     default: Feeling
     published: Sliding
+    parts: PartPlacing = PartPlacing()
 
 
 class Records(Section):
@@ -367,6 +367,7 @@ class Settings(Section):
     records: Records
     holders: Dict[str, Holder]
     labware: Dict[str, Labware]
+    parts: Dict[str, PreparedPart] = pydantic.Field({})
 
     @pydantic.validator("holders")
     def _holders_differ(cls, holders: Dict[str, Holder]) -> Dict[str, Holder]:
@@ -396,7 +397,7 @@ class Settings(Section):
 
     @property
     def uses_depth(self) -> bool:
-        return self.depth.in_hand or bool(self.located_by("depth"))
+        return self.depth.in_hand or bool(self.located_by("depth") or self.parts)
 
     def source_of(self, holder: str) -> str:
         return self.holders[holder].locate or self.locate
@@ -447,14 +448,15 @@ class Settings(Section):
             asking = "force_source: tactile" if self.by_touch else "touch.cross_check"
             raise ValueError(f"{asking} reads the springs, so it needs fingers.tracked")
         self._check_sources()
+        self._check_parts()
         self._check_contact()
         if self.force.max_force_n >= self.devices.arm.collision_force_n:
             raise ValueError(
                 "force.max_force_n must be below devices.arm.collision_force_n, "
                 "or a contact ends in the arm's reflex"
             )
-        for method, sliding in self.placing:
-            asked = sliding.force_n
+        for method in ("default", "published"):
+            asked = getattr(self.placing, method).force_n
             if asked >= self.force.max_force_n:
                 raise ValueError(
                     f"placing.{method} asks for {asked:.2f} N, more than force.max_force_n allows"
@@ -479,6 +481,20 @@ class Settings(Section):
                     "alike, and a holder has `a1`"
                 )
 
+    def _check_parts(self) -> None:
+        for name in set(self.parts) & set(self.labware):
+            raise ValueError(f"parts.{name}: labware has that name too")
+        for name, holder in self.holders.items():
+            if holder.part and holder.part not in self.parts:
+                hint = suggest(holder.part, self.parts) if self.parts else "add it to `parts`"
+                raise ValueError(f"holders.{name}.part: no {holder.part}; {hint}")
+            if holder.for_parts and self.source_of(name) != "marker":
+                raise ValueError(f"holders.{name}.locate: a tray or a fixture needs a marker")
+        if self.parts and (self.reads_dots or not self.fingers.tracked):
+            raise ValueError(
+                "parts need force_source: sensor, fingers.tracked, and no touch.cross_check"
+            )
+
     def _check_contact(self) -> None:
         force = self.force
         # The sensor feels the tool's inertia; this is the gain of that loop at high frequencies.
@@ -502,74 +518,3 @@ class Settings(Section):
             raise ValueError(
                 f"{name}.entry_back_mm and hover_mm go further than force.max_travel_mm allows"
             )
-
-
-class SimSettings(Section):
-    """The truth of the simulated cell. It is kept apart so that the robot cannot read it."""
-
-    holder_mass_kg: float = within(0.02, 20)
-    table_friction: float = within(0.01, 2)
-    plate_friction: float = within(0.01, 2)
-    plate_mass_kg: Optional[float] = within(0.005, 0.5)
-    groove_height_mm: float = within(0.2, 2.4)
-    latency_ms: float = within(0, 200)
-    pose_noise_mm: float = within(0, 30)
-    pose_noise_deg: float = within(0, 30)
-    markers: bool
-    clear_plates: bool
-    force_sensor: bool
-    joint_offset_deg: float = within(0, 2)
-    table_tilt_deg: float = within(0, 3)
-    plate_tolerance_mm: float = within(0, 1)
-    gel_tolerance: float = within(0, 0.5)
-    force_drift_n: float = within(0, 2)
-    force_vibration_n: float = within(0, 2)
-    pocket_error_mm: Tuple[float, float]
-    rigid_fingers: bool
-    tool: Optional[Literal["pen", "squeegee"]]
-    pen_ahead_mm: float = within(0, 60)
-    board_tilt_deg: float = within(0, 10)
-    scanner_noise_mm: float = within(0, 1)
-    scanner_dropouts: float = within(0, 1)
-    plates: Optional[List[str]]
-    places: Dict[str, Tuple[float, float, float, float]]
-    riser_mm: float = within(0, 300)
-    fault: str
-    fault_phase: Optional[str]
-
-    @pydantic.validator("fault", pre=True)
-    def _known_fault(cls, name: object) -> str:
-        name, known = "none" if name is None else str(name), ("none", *FAULTS)
-        if name not in known:
-            raise ValueError(f"no fault {name!r}; {suggest(name, known)}")
-        return name
-
-    @pydantic.validator("fault_phase")
-    def _known_phase(cls, name: Optional[str]) -> Optional[str]:
-        known = [phase.value for phase in Phase]
-        known = known[known.index(Phase.LOCATE) : known.index(Phase.RETREAT) + 1]
-        if name is not None and name not in known:
-            raise ValueError(f"no phase {name!r}; {suggest(name, known)}")
-        return name
-
-    @pydantic.validator("plates")
-    def _one_in_each(cls, plates: Optional[List[str]]) -> Optional[List[str]]:
-        if plates is not None and not 0 < len(plates) == len(set(plates)):
-            raise ValueError("expected one holder or more, each once, such as [A, B]")
-        return plates
-
-    @pydantic.validator("places")
-    def _on_the_table(cls, places: Dict[str, Tuple[float, ...]]) -> Dict[str, Tuple[float, ...]]:
-        for name, (x, y, riser, yaw) in places.items():
-            if not (200 <= math.hypot(x, y) <= 2000 and 0 <= riser <= 500 and abs(yaw) <= 360):
-                raise ValueError(
-                    f"{name}: expected [x_mm, y_mm, riser_mm, yaw_deg], 200 to 2000 mm from the "
-                    "robot's base and with a riser of 0 to 500 mm"
-                )
-        return places
-
-    @pydantic.validator("pocket_error_mm")
-    def _leaves_a_pocket(cls, error: Tuple[float, float]) -> Tuple[float, float]:
-        if max(map(abs, error)) > 10:
-            raise ValueError("each must lie between -10 and 10")
-        return error

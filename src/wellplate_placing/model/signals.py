@@ -40,6 +40,7 @@ class Phase(str, Enum):
     RETRY = "retry"
     PUT_BACK = "put_back"
     STOP = "stop"
+    REGRASP = "regrasp"  # only of a part
     PRESS = "press"  # no step of a transfer, but a tool's stroke
 
 
@@ -241,6 +242,43 @@ class SeenPlate:
     fit: float = 0.0
     seen: float = 0.0
     problem: str = ""
+
+
+@dataclass(frozen=True)
+class Guess:
+    pose: Pose
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class GelDent:
+    stamp: float
+    depths: Sequence[float]
+
+
+@dataclass(frozen=True, eq=False)
+class PartQuery:
+    TRAY, FIXTURE, LYING, HAND, HELD, SEATED = "tray", "fixture", "lying", "hand", "held", "seated"
+
+    stamp: float
+    job: str
+    part: str
+    holder: str
+    pose: Pose
+    guesses: Sequence[Guess]
+    width: float
+    left: np.ndarray
+    right: np.ndarray
+
+
+@dataclass(frozen=True)
+class PartAnswer:
+    stamp: float
+    job: str
+    guesses: Sequence[Guess] = ()
+    cause: str = ""
+    message: str = ""
+    seconds: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,13 @@ GEL_CONTACT = {
     side: Topic(f"wellplate/internal/{side}_contact", signals.GelContact, f"{side}_gel")
     for side in urdf.SIDES
 }
+GEL_DENT = {
+    side: Topic(f"wellplate/internal/{side}_dent", signals.GelDent, f"{side}_gel")
+    for side in urdf.SIDES
+}
+PART_QUERY = Topic("wellplate/internal/part_query", signals.PartQuery, urdf.BASE)
+PART_ANSWER = Topic("wellplate/internal/part_answer", signals.PartAnswer, urdf.BASE)
+PART_GRASPS = Topic("wellplate/internal/part_grasps", signals.PartAnswer, urdf.BASE)
 LOOK = Topic("wellplate/internal/look", signals.Look, urdf.BASE)
 TARE = Topic("wellplate/internal/tare", signals.Tare)
 FORCE_COMMAND = Topic("wellplate/internal/force_command", signals.ForceCommand, urdf.BASE)

@@ -23,12 +23,14 @@ _SETTLE_S = 0.3
 
 class Demo:
     def __init__(self) -> None:
-        names = list(configuration().robot.holders)
+        holders = configuration().robot.holders
+        names = list(holders)
         source, target, labware = (
             str(rospy.get_param(f"~{name}", "")) for name in ("source", "target", "labware")
         )
         source = source or names[0]
         target = target or next((name for name in names if name != source), source)
+        self._part = holders[target].part if target in holders else None
         self._goal = TransferGoal(source=source, target=target, labware=labware)
         self._client = actionlib.SimpleActionClient(ACTION, TransferAction)
         self._sent, self._done = False, threading.Event()
@@ -42,7 +44,8 @@ class Demo:
             return
         self._sent = True
         self._client.wait_for_server()
-        _say(f"Moving a plate from holder {self._goal.source} to {self._goal.target} (simulated)")
+        what = self._part or "a plate"
+        _say(f"Moving {what} from holder {self._goal.source} to {self._goal.target} (simulated)")
         self._client.send_goal(self._goal, lambda *_: self._done.set(), None, _on_feedback)
         _wait(lambda: self._client.get_state() != GoalStatus.PENDING)
 

@@ -6,24 +6,24 @@ import math
 
 import numpy as np
 import rospy
-from geometry_msgs.msg import Point, Vector3
+from geometry_msgs.msg import Point
 from sensor_msgs.msg import JointState
-from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.kinematics import JOINTS
-from wellplate_placing.model.pose import Pose, Vector
+from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import HolderPose, Phase, PlatePose
-from wellplate_placing.nodes.conversions import pose_message, ros_time
+from wellplate_placing.nodes import rviz
+from wellplate_placing.nodes.conversions import ros_time
+from wellplate_placing.nodes.scene_parts import PartMarkers
 
 _JOINTS_PERIOD_S, _MARKERS_PERIOD_S = 1 / 30, 0.1
 _GREY, _ORANGE, _YELLOW = (0.7, 0.72, 0.76, 1), (0.95, 0.55, 0.15, 1), (1, 0.9, 0.2, 1)
 _BLUE, _GREEN, _RED = (0.25, 0.6, 1, 0.75), (0.2, 1, 0.4, 1), (1, 0.2, 0.2, 1)
-_WHITE = (1, 1, 1, 1)
 
 
 class JointMerger:
@@ -72,6 +72,7 @@ class SceneMarkers:
         self._goal = Latest(bus, topics.SLIDE_GOAL)
         self._slide = Latest(bus, topics.SLIDE_STATUS)
         self._phase = Latest(bus, topics.PHASE)
+        self._gripper, self._parts = Latest(bus, topics.GRIPPER_STATE), PartMarkers(bus, settings)
         self._last_felt: PlatePose | None = None
         self._plate: Pose | None = None
         self._publisher = rospy.Publisher("wellplate/scene", MarkerArray, queue_size=1)
@@ -80,18 +81,24 @@ class SceneMarkers:
     def _publish(self) -> None:
         phase = self._phase.message.data if self._phase.message else ""
         self._follow_plate(phase)
+        self._parts.follow(bool(self._gripper.message and self._gripper.message.holding))
         if not self._publisher.get_num_connections():
             return
-        markers = [_text("phase", phase or "no task", (0.5, 0, 0.3), 0.035), *self._groove(phase)]
+        markers = [
+            rviz.text("phase", phase or "no task", (0.5, 0, 0.3), 0.035),
+            *self._groove(phase),
+        ]
         for holder in self._holders.message.holders if self._holders.message else ():
             markers += self._holder(holder)
-        if self._plate:
+        of_parts = self._parts.markers(phase)
+        markers += of_parts
+        if self._plate and not of_parts:
             goal = self._goal.message
             size = self._settings.labware[
                 (goal and goal.labware) or self._settings.default_labware
             ].size
             centre = self._plate @ Pose.from_rpy((0, 0, -size[2] / 2))
-            markers.append(_marker("plate", Marker.CUBE, centre, size, _BLUE))
+            markers.append(rviz.marker("plate", Marker.CUBE, centre, size, _BLUE))
         for index, marker in enumerate(markers):
             marker.id = index
         self._publisher.publish([Marker(action=Marker.DELETEALL), *markers])
@@ -107,7 +114,7 @@ class SceneMarkers:
     def _holder(self, holder: HolderPose) -> list[Marker]:
         spec, pose = self._settings.holders[holder.name], holder.pose
         side = spec.marker_size_mm * MM
-        rim = _marker(
+        rim = rviz.marker(
             "holders",
             Marker.LINE_STRIP,
             pose,
@@ -118,45 +125,30 @@ class SceneMarkers:
         rim.points = [
             Point(a * x, b * y, MM) for a, b in ((1, 1), (-1, 1), (-1, -1), (1, -1), (1, 1))
         ]
+        if spec.part:
+            outline = self._parts.cavity(spec.part).tolist()
+            rim.points = [Point(*each) for each in (*outline, outline[0])]
         deck = pose @ Pose.from_rpy((0, 0, -2 * MM))
         marker = pose @ spec.holder_T_marker
         return [
             rim,
-            _marker("holders", Marker.CUBE, deck, (*spec.pocket + 20 * MM, 4 * MM), _GREY),
-            _marker("holders", Marker.CUBE, marker, (side, side, MM), (0.05, 0.05, 0.05, 1)),
-            _text("holders", holder.name, marker.apply((0, 0, 0.02)), 0.025),
+            rviz.marker("holders", Marker.CUBE, deck, (*spec.pocket + 20 * MM, 4 * MM), _GREY),
+            rviz.marker("holders", Marker.CUBE, marker, (side, side, MM), (0.05, 0.05, 0.05, 1)),
+            rviz.text("holders", holder.name, marker.apply((0, 0, 0.02)), 0.025),
         ]
 
     def _groove(self, phase: str) -> list[Marker]:
         slide = self._slide.message
         if slide is None or math.isinf(slide.groove_sigma) or phase == Phase.APPROACH:
             return []
-        line = _marker(
+        line = rviz.marker(
             "groove", Marker.LINE_STRIP, Pose().shifted((0, 0, MM)), (3 * MM, 0, 0), _GREEN
         )
         line.points = [Point(*slide.groove_start), Point(*slide.groove_end)]
         return [
             line,
-            _marker("groove", Marker.SPHERE, Pose(slide.contact_point), (7 * MM,) * 3, _RED),
+            rviz.marker("groove", Marker.SPHERE, Pose(slide.contact_point), (7 * MM,) * 3, _RED),
         ]
-
-
-def _marker(group: str, kind: int, pose: Pose, scale: Vector, rgba: Vector) -> Marker:
-    marker = Marker(ns=group, type=kind, pose=pose_message(pose))
-    marker.header.frame_id, marker.scale, marker.color = (
-        urdf.BASE,
-        Vector3(*scale),
-        ColorRGBA(*rgba),
-    )
-    return marker
-
-
-def _text(group: str, text: str, position: Vector, height: float) -> Marker:
-    marker = _marker(
-        group, Marker.TEXT_VIEW_FACING, Pose.from_rpy(position), (0, 0, height), _WHITE
-    )
-    marker.text = text
-    return marker
 
 
 def build(bus: Bus, settings: Settings) -> None:

@@ -38,15 +38,14 @@ _POINTS_ALIKE = 25  # a stereo camera's errors are alike over about so many neig
 _AROUND_HAND = 0.16
 
 
-def build(bus: Bus, settings: Settings) -> None:
-    camera = _Camera(bus, settings.depth.frames)
+def build(bus: Bus, settings: Settings, camera: DepthCamera) -> None:
     if settings.located_by("depth"):
         bus.subscribe(topics.DEPTH_IMAGE, HolderLocator(bus, settings, camera).on_frame)
     if settings.depth.in_hand:
         bus.subscribe(topics.DEPTH_IMAGE, HandLocator(bus, settings, camera).on_frame)
 
 
-class _Camera:
+class DepthCamera:
     def __init__(self, bus: Bus, frames: int) -> None:
         self._lens, self._count = Latest(bus, topics.DEPTH_INFO), frames
         self.complaint = ""
@@ -59,16 +58,19 @@ class _Camera:
 
     def gather(self, frames: list[np.ndarray], frame: DepthImage) -> np.ndarray | None:
         """Adds the frame. With enough of them it empties the list, and returns their points."""
-        self.complaint = self._misfit(frame)
-        if self.complaint or (frames and frames[0].shape != frame.metres.shape):
-            frames.clear()
-            return None
-        frames.append(frame.metres)
+        self.add(frames, frame)
         if len(frames) < self._count:
             return None
         points = mean_points(frames, self.lens)
         frames.clear()
         return points
+
+    def add(self, frames: list[np.ndarray], frame: DepthImage) -> None:
+        self.complaint = self._misfit(frame)
+        if self.complaint or (frames and frames[0].shape != frame.metres.shape):
+            frames.clear()
+        else:
+            frames.append(frame.metres)
 
     def _misfit(self, frame: DepthImage) -> str:
         lens, name = self._lens.message, topics.DEPTH_INFO.name
@@ -84,7 +86,7 @@ class _Camera:
 class HolderLocator:
     """Measures at the start and on request: one object a frame, so that the pulse goes on."""
 
-    def __init__(self, bus: Bus, settings: Settings, camera: _Camera) -> None:
+    def __init__(self, bus: Bus, settings: Settings, camera: DepthCamera) -> None:
         self._names, self._camera = settings.located_by("depth"), camera
         self._finder, self._frame_count = SceneFinder(settings, self._names), settings.depth.frames
         self._namer = HolderNamer(bus, settings, "depth")
@@ -157,7 +159,7 @@ class HolderLocator:
 class HandLocator:
     """Answers each `Look`. One that names no labware is at the empty hand, to learn its colours."""
 
-    def __init__(self, bus: Bus, settings: Settings, camera: _Camera) -> None:
+    def __init__(self, bus: Bus, settings: Settings, camera: DepthCamera) -> None:
         self._settings, self._camera = settings, camera
         self._colours = FingerColours()
         self._look: Look | None = None

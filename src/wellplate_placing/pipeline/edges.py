@@ -11,11 +11,13 @@ import numpy as np
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import InputError
+from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
-from wellplate_placing.model.signals import GelEdge, Image, Tare
+from wellplate_placing.model.signals import GelDent, GelEdge, Image, PartQuery, Tare
 from wellplate_placing.model.storing import write_atomically
 from wellplate_placing.pipeline.contacts import ContactFinder
 from wellplate_placing.tactile.background import BackgroundCollector
+from wellplate_placing.tactile.dent_map import in_grip_frame
 from wellplate_placing.tactile.edges import EdgeDetector, draw_edge
 from wellplate_placing.tactile.network import load_network
 
@@ -38,12 +40,28 @@ class EdgeFinder:
         self._shape: tuple[int, ...] = ()
         self._edges = bus.publisher(topics.GEL_EDGE[side])
         self._pictures = bus.publisher(topics.GEL_PICTURE[side])
+        self._dents = bus.publisher(topics.GEL_DENT[side])
+        self._dent_wanted: PartQuery | None = None
+        self._side, self._finger = side, getattr(settings.fingers, side)
+        bus.subscribe(topics.PART_QUERY, self._on_query)
         bus.subscribe(topics.TARE, self._on_tare)
         bus.subscribe(topics.GEL_IMAGE[side], self._on_image)
 
     def _on_tare(self, tare: Tare) -> None:
         if not tare.loaded:
             self._collector, self._tared = BackgroundCollector(), True
+
+    def _on_query(self, query: PartQuery) -> None:
+        self._dent_wanted = query if query.job == PartQuery.HELD else None
+
+    def _tell_dent(self, detector: EdgeDetector, image: Image) -> None:
+        assert self._dent_wanted
+        surface = detector.reader.read(image.rgb)
+        if surface and image.stamp >= self._dent_wanted.stamp:
+            pixel = self._finger.mm_per_px * MM * 320 / surface.depth_px.shape[1]
+            depths = in_grip_frame(surface.depth_px * pixel, self._finger, self._side)
+            self._dents.publish(GelDent(image.stamp, depths.ravel().tolist()))
+            self._dent_wanted = None
 
     def _keep(self, background: np.ndarray) -> None:
         gripper = self._gripper.message
@@ -79,6 +97,8 @@ class EdgeFinder:
             self._keep(background)
         if self._contacts and self._detector:
             self._contacts.see(image)
+        if self._dent_wanted and self._detector:
+            self._tell_dent(self._detector, image)
         edge = self._detector.detect(image.rgb) if self._detector else None
         height, width = self._shape[:2]
         if edge is None:

@@ -15,4 +15,9 @@ def build(bus: Bus, settings: Settings) -> None:
     if settings.uses_depth:
         from wellplate_placing.pipeline import depth
 
-        depth.build(bus, settings)
+        camera = depth.DepthCamera(bus, settings.depth.frames)
+        depth.build(bus, settings, camera)
+        if settings.parts:
+            from wellplate_placing.pipeline.part_locator import PartLocator
+
+            PartLocator(bus, settings, camera)

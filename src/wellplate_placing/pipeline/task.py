@@ -17,6 +17,7 @@ from wellplate_placing.model.signals import CellStatus, Phase, Plate, Text
 from wellplate_placing.pipeline.arm import ArmLink, PlannedMotion
 from wellplate_placing.pipeline.guard import GuardedMotion
 from wellplate_placing.pipeline.hand_sight import HandSightProxy
+from wellplate_placing.pipeline.part_proxy import PartProxy
 from wellplate_placing.pipeline.pressing import OnFelt, Press, Presser
 from wellplate_placing.pipeline.proxies import EyesProxy, GripperProxy, TouchProxy
 from wellplate_placing.pipeline.recorder import Recorder
@@ -61,6 +62,7 @@ class TaskRunner:
             self._equip,
             ScannerProxy(bus, settings),
             hand_sight=HandSightProxy(bus, link, settings) if settings.depth.in_hand else None,
+            parts=PartProxy(bus, link, settings) if settings.parts else None,
         )
         self._ledger, self._memory = Ledger(folder), PocketMemory()
         self._presser = Presser(bus, settings, link, self._robot)

@@ -53,8 +53,8 @@ class CellWatch:
     def expect_no_holder(self) -> None:
         self._holder.forget()
 
-    def expect_plate(self, width: float, tolerance: float) -> None:
-        self._plate, self._edges = (width, tolerance), self._edge_heights()
+    def expect_plate(self, width: float, tolerance: float, by_edges: bool = True) -> None:
+        self._plate, self._edges = (width, tolerance), self._edge_heights() if by_edges else {}
         self._overloads = 0
 
     def expect_no_plate(self) -> None:

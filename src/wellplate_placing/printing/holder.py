@@ -10,6 +10,7 @@ from manifold3d import CrossSection, JoinType, Manifold
 
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.labware import FRONT_RIGHT, Holder
+from wellplate_placing.parts.cavity import PROUD_MM
 from wellplate_placing.printing.card import Card
 
 # The groove is that of the simulated cell. Its long sides have no gap, since the plate's corner
@@ -32,8 +33,8 @@ _A1_STROKES = (
 )
 
 
-def solid(holder: Holder, card: Card, height_mm: float) -> Manifold:
-    """`height_mm` is that of the pocket's floor over the table."""
+def solid(holder: Holder, card: Card, height_mm: float, cavity: Manifold | None = None) -> Manifold:
+    """`height_mm` is that of the pocket's floor over the table. A fixture has a `cavity`."""
     pocket = (holder.pocket_length_mm, holder.pocket_width_mm)
     x, y, face = holder.marker_position_mm
     floor = face - _PAPER
@@ -54,13 +55,16 @@ def solid(holder: Holder, card: Card, height_mm: float) -> Manifold:
     bottom = -height_mm
     body = (
         _prism(deck, bottom, 0)
-        + _prism(_groove(*pocket), -1, GROOVE_HEIGHT)
         + _prism(bridge, bottom, min(floor, 0) - 0.5)
         + _prism(rim, bottom, floor + _RIM_HEIGHT)
     )
     above = max(floor, 0) + 10
     body -= _prism(seat + notch, floor, above)
-    body -= _prism(_a1_mark(holder), -_ENGRAVED, above)
+    if cavity is not None:
+        body += _prism(deck, -1, cavity.bounding_box()[5] - PROUD_MM) - cavity
+    elif not holder.tray:
+        body += _prism(_groove(*pocket), -1, GROOVE_HEIGHT)
+        body -= _prism(_a1_mark(holder), -_ENGRAVED, above)
     # An STL joins its triangles by their coordinates, so slivers would open the mesh.
     return body.as_original().simplify(_TOLERANCE)
 

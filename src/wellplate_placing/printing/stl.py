@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 # Readers take a file that begins with "solid" for the text form.
-_HEADER = b"wellplate holder, in millimetres".ljust(80)
+_HEADER = b"wellplate, in millimetres".ljust(80)
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("unused", "<u2")])
 
 

@@ -21,7 +21,7 @@ from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.signals import Phase
 from wellplate_placing.model.storing import write_atomically
 from wellplate_placing.sim import gel
-from wellplate_placing.sim.senses import finger_markers, holder_markers, press
+from wellplate_placing.sim.senses import finger_markers, holder_markers, imprint
 from wellplate_placing.sim.world import World
 from wellplate_placing.vision.aruco import marker_bits
 
@@ -114,7 +114,7 @@ class _Studio:
         plate = self._world.plate(self._moved)
         gels = [
             cv2.resize(
-                renderer.render(press(self._world, side), 0),
+                renderer.render(imprint(self._world, side), 0),
                 _GEL_SIZE,
                 interpolation=cv2.INTER_AREA,
             )
@@ -161,6 +161,8 @@ class _Studio:
         """Wells and printed markers, which the physics need not carry."""
         world = self._world
         for index, placed in enumerate(world.scenario.plates):
+            if placed.part:
+                continue
             plate, (length, width, height) = world.plate(index), placed.labware.size
             for column, row in itertools.product(np.arange(12) - 5.5, np.arange(8) - 3.5):
                 well = plate @ Pose.from_rpy((column * length / 14.2, row * width / 9.5, height))

@@ -14,6 +14,7 @@ from wellplate_placing.model.pose import norm
 from wellplate_placing.sim.carrier import cell_carrier
 from wellplate_placing.sim.contacts import ContactSenses
 from wellplate_placing.sim.delay import Delay
+from wellplate_placing.sim.dents import DentSenses
 from wellplate_placing.sim.depth_camera import DepthCamera
 from wellplate_placing.sim.drivers import Devices, Drivers
 from wellplate_placing.sim.faults.injector import Injector
@@ -57,6 +58,8 @@ class SimulatedCell:
         (ImageSenses if images else PoseSenses)(bus, self.world, self._cameras)
         if scenario.configuration.robot.reads_dots and not images:
             ContactSenses(bus, self.world, self._cameras)
+        if scenario.configuration.robot.parts and not images:
+            DentSenses(bus, self.world, self._cameras)
         if scenario.configuration.robot.located_by("scan"):
             self.carrier = cell_carrier(bus, self.world, self._cameras)
         self.depth_camera = None

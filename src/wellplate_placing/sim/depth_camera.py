@@ -16,6 +16,8 @@ from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.signals import DepthImage
+from wellplate_placing.parts.raster import depth_image
+from wellplate_placing.parts.shape import area_normals
 from wellplate_placing.sim.mjcf import plate_body
 from wellplate_placing.sim.senses import CAMERA, CAMERA_PERIOD_S
 from wellplate_placing.sim.world import World
@@ -65,6 +67,7 @@ class DepthCamera:
         self._plates = np.array(plates)
         clear = scenario.configuration.sim.clear_plates
         self._clear = np.isin(model.geom_bodyid, plates) & clear
+        self._meshes = _meshes(world)
         self._cast_for, self._disparity = b"", np.zeros(_SHAPE, "f4")
         self._blind = np.zeros(_SHAPE, bool)
 
@@ -136,6 +139,10 @@ class DepthCamera:
     def _cast(self, geom: int, pose: Pose, depth: np.ndarray, facing: np.ndarray) -> None:
         """Draws one shape into the depths, and into each ray's product with the normal."""
         kind, half = self._world.model.geom_type[geom], self._world.model.geom_size[geom]
+        if kind == mujoco.mjtGeom.mjGEOM_MESH:
+            if geom in self._meshes:
+                self._draw(pose.apply(self._meshes[geom]), depth, facing)
+            return
         window: tuple[slice, ...] = (slice(None), slice(None))
         if kind != mujoco.mjtGeom.mjGEOM_PLANE:
             half = half[[0, 0, 1]] if kind == mujoco.mjtGeom.mjGEOM_CYLINDER else half
@@ -162,6 +169,49 @@ class DepthCamera:
             hit = (enters > 0) & (enters < leaves) & (enters < depth[window])
         np.copyto(depth[window], enters, where=hit)
         np.copyto(facing[window], slant, where=hit)
+
+    def _draw(self, triangles: np.ndarray, depth: np.ndarray, facing: np.ndarray) -> None:
+        if triangles[..., 2].min() < MM:
+            return
+        pixels = triangles[..., :2] / triangles[..., 2:] * _FOCAL + _CENTRE
+        low = np.floor(pixels.min(axis=(0, 1))).clip(0, 1e4).astype(int)
+        high = np.ceil(pixels.max(axis=(0, 1)) + 1).clip(0, 1e4).astype(int)
+        window = slice(low[1], high[1]), slice(low[0], high[0])
+        rows, columns = depth[window].shape
+        normals = area_normals(triangles)
+        slants = np.abs(np.einsum("ni,ni->n", normals, triangles[:, 0] / triangles[:, :1, 2]))
+        slants /= np.linalg.norm(normals, axis=1) + 1e-30
+        grazing = slants < _GRAZING * np.linalg.norm(triangles[:, 0] / triangles[:, :1, 2], axis=1)
+        for faces, slant in ((~grazing, 2.0), (grazing, 0.0)):
+            drawn = depth_image(pixels[faces] - low, triangles[faces, :, 2], (rows, columns))
+            hit = drawn < depth[window]
+            np.copyto(depth[window], drawn, where=hit)
+            np.copyto(facing[window], slant, where=hit)
+
+
+def _meshes(world: World) -> dict[int, np.ndarray]:
+    """The camera sees a part's and a fixture's own shape, and not the pieces that collide.
+
+    Each goes with its body's first piece, and is in that one's frame.
+    """
+    model, scenario = world.model, world.scenario
+    shapes = {
+        plate_body(index): plate.part.shape.triangles
+        for index, plate in enumerate(scenario.plates)
+        if plate.part
+    }
+    for index, holder in enumerate(scenario.holders.values()):
+        if holder.fixture:
+            from wellplate_placing.parts.cavity import block  # plates need no manifold3d
+
+            shapes[f"deck{index}"] = block(holder.fixture, holder.spec.deck)
+    meshes = {}
+    for body, triangles in shapes.items():
+        own = model.geom_bodyid == model.body(body).id
+        first = int(np.flatnonzero(own & (model.geom_type == mujoco.mjtGeom.mjGEOM_MESH))[0])
+        frame = Pose.from_quaternion(model.geom_pos[first], np.roll(model.geom_quat[first], -1))
+        meshes[first] = frame.inverse().apply(triangles)
+    return meshes
 
 
 def _slab(origin: float, rays: np.ndarray, half: float) -> tuple:

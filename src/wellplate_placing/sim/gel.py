@@ -48,6 +48,23 @@ class Press:
         return np.maximum(self.depth_mm + self.depth_slope[0] * x + self.depth_slope[1] * y, 0)
 
 
+@dataclass(frozen=True, eq=False)
+class Dent:
+    """Any other shape: the gel's depth over the whole image, at any size."""
+
+    depth_mm: np.ndarray
+
+
+def draped(sunk_mm: np.ndarray, pitch_mm: float) -> np.ndarray:
+    """The gel over something that has sunk so far into it."""
+    depth = sunk_mm.astype("f4")
+    for reach in (1, 2, 4, 8):
+        disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * reach + 1,) * 2)
+        fallen = cv2.dilate(depth, disc) * math.exp(-reach * pitch_mm / _FALL_OFF_MM)
+        depth = np.maximum(depth, fallen)
+    return cv2.GaussianBlur(depth, (0, 0), _ROUNDING_MM / pitch_mm)
+
+
 class GelRenderer:
     """One sensor. The seed sets its tint, contrast, grain and the lie of its dots."""
 
@@ -70,22 +87,27 @@ class GelRenderer:
         # Each frame takes a random stretch of this, as fresh noise would double its cost.
         self._noise = random.normal(0, _NOISE_GREY, 3 * self._resting.size).astype("f4")
 
-    def render(self, press: Press | None, noise_seed: int) -> np.ndarray:
+    def render(self, press: Press | Dent | None, noise_seed: int) -> np.ndarray:
         """A 320 x 240 RGB frame; the same arguments give the same frame."""
         colour = self._resting.copy()
         dots_mm = self._dots_mm
         if press is not None:
             for response, term in zip(self._response, tilt_terms(*self._slopes(press))):
                 colour += response * term
+        if isinstance(press, Press):
             dots_mm = _dragged(dots_mm, press)
         colour *= self._dot_shade(dots_mm)
         start = np.random.default_rng(noise_seed).integers(len(self._noise) - colour.size)
         colour += self._noise[start : start + colour.size].reshape(colour.shape)
         return cv2.merge([cv2.convertScaleAbs(plane) for plane in np.maximum(colour, 0)])
 
-    def _slopes(self, press: Press) -> tuple[np.ndarray, np.ndarray]:
-        share = _share_of_depth(press.beyond_edge_mm(self._x, self._y))
-        depth_px = share * press.wall_depth_mm(self._x, self._y) / self._mm_per_px
+    def _slopes(self, press: Press | Dent) -> tuple[np.ndarray, np.ndarray]:
+        if isinstance(press, Dent):
+            depth_mm = cv2.resize(press.depth_mm, (WIDTH, HEIGHT), interpolation=cv2.INTER_CUBIC)
+        else:
+            share = _share_of_depth(press.beyond_edge_mm(self._x, self._y))
+            depth_mm = share * press.wall_depth_mm(self._x, self._y)
+        depth_px = depth_mm / self._mm_per_px
         slope_y, slope_x = np.gradient(depth_px.astype("f4", copy=False))
         return slope_x, slope_y
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
+from typing import Any, Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
 from wellplate_placing.model import urdf
 from wellplate_placing.model.kinematics import JOINTS
+from wellplate_placing.model.labware import Labware
+from wellplate_placing.model.loading import Configuration
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
-from wellplate_placing.sim.scenario import DECK_HEIGHT, PlacedHolder, PlacedPlate, Scenario, aside
+from wellplate_placing.sim.parts import fixture_pieces
+from wellplate_placing.sim.scenario import DECK_HEIGHT, PlacedHolder, Scenario, aside
 
 STEP_S, STEPS_PER_TICK = 0.001, 5
 TICK_S = STEPS_PER_TICK * STEP_S
@@ -44,6 +47,20 @@ _SLIDING_IMPEDANCE = (0.05, 0.999, 0.06 * MM)
 # Soft enough to sink in 0.05 mm. A harder grip loses contact for a step at each bump, and rattles.
 _GEL_CONTACT = (2 * STEP_S, 2.5)
 _PATCH_CENTRE = (0, 0, -6.5 * MM)
+# A part may touch a gel in a line, near its rim. The pad's backing then keeps it from tipping.
+_PART_GEL_JOINTS = (
+    _GEL_JOINTS[0],
+    _GEL_JOINTS[1],
+    ("yaw", "hinge", (0, 0, 1), 6.0, 0.02, 4e-5),
+    ("roll", "hinge", (1, 0, 0), 6.0, 0.02, 4e-5),
+)
+# A tray's mat keeps a tube from rolling down a table that is not quite level.
+_MAT = {
+    "priority": 3,
+    "condim": 6,
+    "friction": (0.5, 0.5 * MM, 0.5 * MM),
+    "solimp": _SLIDING_IMPEDANCE,
+}
 # The robot meets its surroundings but not itself. The higher priority sets a contact's friction.
 _ROBOT = {"contype": 1, "conaffinity": 0}
 _SHOWN_ONLY = {"contype": 0, "conaffinity": 0}
@@ -54,27 +71,34 @@ TABLE_COLOUR = (0.74, 0.71, 0.66, 1)
 
 
 def build(scenario: Scenario) -> str:
-    root = Element("mujoco")
+    root, sim = Element("mujoco"), scenario.configuration.sim
     _add(root, "compiler", angle="radian", inertiafromgeom="false", autolimits="true")
     option = _add(
         root, "option", timestep=STEP_S, cone="elliptic", integrator="implicitfast", impratio=10
     )
     # The older search overstates how deep a round corner is in a groove's end, and kicks it.
-    _add(option, "flag", nativeccd="enable")
+    # A mesh touches in one point, on which it cannot stand, unless more are searched for.
+    several = "enable" if scenario.configuration.robot.parts else "disable"
+    _add(option, "flag", nativeccd="enable", multiccd=several)
     default = _add(root, "default")
     stiff = (2 * STEP_S, 1), (0.99, 0.999, 0.001)
     _add(default, "geom", solref=stiff[0], solimp=stiff[1], contype=2, conaffinity=3)
     _add(default, "joint", solreflimit=stiff[0], solimplimit=stiff[1])
     _add(default, "equality", solref=stiff[0], solimp=stiff[1])
 
-    world = _add(root, "worldbody")
+    assets, world = _add(root, "asset"), _add(root, "worldbody")
     _add_surroundings(world, scenario)
     sensors = _add(root, "sensor")
     _add_robot(root, world, scenario)
     for kind in ("force", "torque"):
         _add(sensors, kind, name=kind, site=urdf.FORCE_SENSOR)
     for index, holder in enumerate(scenario.holders.values()):
-        _add_holder(world, index, holder, scenario)
+        deck = _add_holder(world, index, holder, scenario)
+        if holder.fixture:
+            pieces = fixture_pieces(holder.fixture, holder.spec.deck)
+            _add_pieces(assets, deck, pieces, rgba=_GROOVE_COLOUR)
+        elif not holder.spec.tray:
+            _add_grooves(deck, holder, scenario)
         _add(sensors, "force", name=f"deck{index}", site=f"deck{index}")
     if scenario.loose:
         body, size = (
@@ -85,7 +109,16 @@ def build(scenario: Scenario) -> str:
         _inertia(body, scenario.loose.mass_kg, size * (0, 0, 0.5), size)
         _box(body, size * (0, 0, 0.5), size, rgba=_LOOSE_COLOUR)
     for index, plate in enumerate(scenario.plates):
-        body = _add_plate(world, plate_body(index), plate, scenario)
+        body = _add(world, "body", plate.pose, name=plate_body(index))
+        _add(body, "freejoint")
+        length = plate.labware.size.max()  # the site takes in every contact
+        _add(body, "site", name=plate_body(index), size=2 * length, rgba=(0, 0, 0, 0))
+        surface = {"rgba": _PLATE_COLOUR, "friction": sim.plate_friction, "priority": 2}
+        if plate.part:
+            _inertia(body, plate.labware.mass_kg, (0, 0, 0), plate.labware.size)
+            _add_pieces(assets, body, plate.part.pieces, solimp=_SLIDING_IMPEDANCE, **surface)
+        else:
+            _add_plate(body, plate.labware, solimp=_SLIDING_IMPEDANCE, **surface)
         if scenario.board and not index:
             _add_tool(world, body, scenario.board, scenario)
         _add(sensors, "touch", site=plate_body(index))
@@ -136,7 +169,10 @@ def _add_surroundings(world: Element, scenario: Scenario) -> None:
 
 def _add_robot(root: Element, world: Element, scenario: Scenario) -> None:
     offsets = dict(zip(JOINTS, scenario.joint_offsets))
-    gel_joints = _SHEAR_JOINTS * scenario.configuration.robot.reads_dots + _GEL_JOINTS
+    settings, for_parts = scenario.configuration.robot, bool(scenario.plates[0].part)
+    gel_joints = _SHEAR_JOINTS * settings.reads_dots + (
+        _PART_GEL_JOINTS if for_parts else _GEL_JOINTS
+    )
     bodies: dict[str | None, Element] = {None: world}
     for name, link in urdf.links().items():
         origin = link.origin @ Pose.from_rpy(yaw=offsets.get(link.joint, 0.0))
@@ -146,10 +182,12 @@ def _add_robot(root: Element, world: Element, scenario: Scenario) -> None:
                 body, "inertial", pos=link.centre_of_mass, mass=link.mass, diaginertia=link.inertia
             )
         if link.joint_type != "fixed":
-            _add_joint(body, link, scenario.configuration.sim.rigid_fingers)
+            _add_joint(body, link, scenario.configuration)
         surface: dict[str, Any] = dict(_ROBOT if link.parent else _SHOWN_ONLY)
         if name.endswith("_gel"):
             surface.update(friction=1, priority=3, solref=_GEL_CONTACT)
+            if for_parts:  # a gel wraps round a corner, and so resists a twist even there
+                surface.update(condim=4, friction=(1, 2 * MM, 0))
             for joint, kind, axis, stiffness, damping, armature in gel_joints:
                 stiffness *= scenario.gel_stiffness
                 gives = {"stiffness": stiffness, "damping": damping, "armature": armature}
@@ -159,7 +197,7 @@ def _add_robot(root: Element, world: Element, scenario: Scenario) -> None:
                     name=f"{name}_{joint}",
                     type=kind,
                     axis=axis,
-                    pos=_PATCH_CENTRE,
+                    pos=(0, 0, 0) if for_parts else _PATCH_CENTRE,
                     **gives,
                 )
         for shape in link.shapes:
@@ -181,20 +219,23 @@ def _add_robot(root: Element, world: Element, scenario: Scenario) -> None:
     _add(_add(root, "equality"), "joint", joint1="left_finger_joint", joint2="right_finger_joint")
 
 
-def _add_joint(body: Element, link: urdf.Link, rigid_fingers: bool) -> None:
+def _add_joint(body: Element, link: urdf.Link, configuration: Configuration) -> None:
     joint: dict[str, Any] = {"type": "hinge", "armature": 0.1}
     if link.joint_type == "prismatic":
         spring = SPRINGS_N_M.get(link.joint.split("_")[1])
         joint = {"type": "slide", "armature": 1}
-        if spring and rigid_fingers:
+        if spring and configuration.sim.rigid_fingers:
             joint.update(stiffness=2e5, damping=1000)
         elif spring:
             joint.update(stiffness=spring, damping=2, armature=0)
     limits = (link.limits["lower"], link.limits["upper"])
+    if link.joint.endswith("_finger_joint"):
+        limits = (configuration.robot.devices.gripper.closed_width_mm * MM / 2, limits[1])
     _add(body, "joint", name=link.joint, axis=link.axis, range=limits, **joint)
 
 
-def _add_holder(world: Element, index: int, holder: PlacedHolder, scenario: Scenario) -> None:
+def _add_holder(world: Element, index: int, holder: PlacedHolder, scenario: Scenario) -> Element:
+    """Returns its deck."""
     sim = scenario.configuration.sim
     length, width = holder.spec.pocket
     outline = holder.spec.deck
@@ -215,8 +256,14 @@ def _add_holder(world: Element, index: int, holder: PlacedHolder, scenario: Scen
     deck = _add(body, "body", name=f"deck{index}")
     _inertia(deck, DECK_MASS_KG, (0, 0, 0), (*outline, _SLAB))
     _add(deck, "site", name=f"deck{index}", rgba=(0, 0, 0, 0))
-    _box(deck, (0, 0, -_SLAB / 2), (*outline, _SLAB), rgba=_HOLDER_COLOUR)
-    height = sim.groove_height_mm * MM
+    mat = _MAT if holder.spec.tray else {}
+    _box(deck, (0, 0, -_SLAB / 2), (*outline, _SLAB), rgba=_HOLDER_COLOUR, **mat)
+    return deck
+
+
+def _add_grooves(deck: Element, holder: PlacedHolder, scenario: Scenario) -> None:
+    length, width = holder.spec.pocket
+    height = scenario.configuration.sim.groove_height_mm * MM
     end_length = width / 2 - _CORNER_GAP - _END_GAP / 2
     for sign in (-1, 1):
         side = (0, sign * (width + _GROOVE_WIDTH) / 2, 0)
@@ -226,17 +273,20 @@ def _add_holder(world: Element, index: int, holder: PlacedHolder, scenario: Scen
             _box(deck, end, (_GROOVE_WIDTH, end_length, 2 * height), rgba=_GROOVE_COLOUR)
 
 
-def _add_plate(world: Element, name: str, placed: PlacedPlate, scenario: Scenario) -> Element:
-    plate, sim = placed.labware, scenario.configuration.sim
+def _add_pieces(
+    assets: Element, body: Element, pieces: Sequence[np.ndarray], **surface: Any
+) -> None:
+    for corners in pieces:
+        name = f"piece{len(assets)}"
+        _add(assets, "mesh", name=name, vertex=corners.round(7))
+        _add(body, "geom", type="mesh", mesh=name, **surface)
+
+
+def _add_plate(body: Element, plate: Labware, **surface: Any) -> None:
     length, width, height = plate.size
     flange, ledge = plate.flange_height_mm * MM, plate.flange_width_mm * MM
     radius = plate.corner_radius_mm * MM
-    body = _add(world, "body", placed.pose, name=name)
-    _add(body, "freejoint")
     _inertia(body, plate.mass_kg, (0, 0, height / 2), plate.size)
-    _add(body, "site", name=name, size=2 * length, rgba=(0, 0, 0, 0))  # takes in every contact
-    surface = {"rgba": _PLATE_COLOUR, "friction": sim.plate_friction, "priority": 2}
-    surface["solimp"] = _SLIDING_IMPEDANCE
     _box(body, (0, 0, flange / 2), (length, width - 2 * radius, flange), **surface)
     _box(body, (0, 0, flange / 2), (length - 2 * radius, width, flange), **surface)
     for x, y in itertools.product((-1, 1), repeat=2):
@@ -244,7 +294,6 @@ def _add_plate(world: Element, name: str, placed: PlacedPlate, scenario: Scenari
         _add(body, "geom", type="cylinder", pos=centre, size=(radius, flange / 2), **surface)
     walls = (length - 2 * ledge, width - 2 * ledge, height - flange)
     _box(body, (0, 0, (height + flange) / 2), walls, **surface)
-    return body
 
 
 def _add_tool(world: Element, handle: Element, board: Pose, scenario: Scenario) -> None:

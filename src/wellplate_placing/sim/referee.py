@@ -124,7 +124,18 @@ class Referee:
             return None
         world = self._world
         labware, pose = world.scenario.plates[plate].labware, world.plate(plate)
+        part = world.scenario.plates[plate].part
         for name, holder in world.scenario.holders.items():
+            if part or holder.spec.for_parts:
+                inside, own = world.holder(name).inverse() @ pose, world.scenario.plates[plate].kind
+                fits = part and holder.spec.part == own
+                if (
+                    part
+                    and fits
+                    and part.fixture.holds(part.shape, inside, _SEATED_HEIGHT, _SEATED_HEIGHT)
+                ):
+                    return name
+                continue
             corners = (world.holder(name).inverse() @ pose).apply(_SIGNS * labware.leading_corner)
             room = holder.spec.pocket / 2 - labware.corner_radius_mm * MM + _PENETRATION
             if (np.abs(corners) <= (*room, _SEATED_HEIGHT)).all():
@@ -134,7 +145,7 @@ class Referee:
     def a1(self, plate: int = 0) -> str | None:
         """The corner of its holder in which well A1 of a seated plate lies."""
         holder = self.seated_in(plate)
-        if holder is None:
+        if holder is None or self._world.scenario.plates[plate].part:
             return None
         turn = wrap_angle(self._world.plate(plate).yaw - self._world.holder(holder).yaw)
         return BACK_LEFT if abs(turn) < math.pi / 2 else FRONT_RIGHT

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Mapping, Sequence
 
 import numpy as np
@@ -14,6 +14,9 @@ from wellplate_placing.model.labware import FRONT_RIGHT, Holder, Labware
 from wellplate_placing.model.loading import Configuration
 from wellplate_placing.model.pose import UP, Pose, norm, unit
 from wellplate_placing.model.schema import MM
+from wellplate_placing.parts.fixture import Fixture
+from wellplate_placing.parts.part import Part, load
+from wellplate_placing.sim.parts import dropped_on
 
 DECK_HEIGHT = 50 * MM
 TOOL_REACH = 35 * MM  # from the grip down to a tool's tip
@@ -36,6 +39,7 @@ class PlacedHolder:
     holder_T_marker: Pose  # where its marker really is
     riser: float = 0.0  # the height of the fixed block on which it stands
     misplaced: Pose = field(default_factory=Pose)  # the pose noise, for a sensor without markers
+    fixture: Fixture | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class PlacedPlate:
     labware: Labware  # with its true size and mass
     pose: Pose
     source: str  # the holder in which it starts; none if a fault brings it
+    part: Part | None = None  # if it is no plate; `labware` then has only its mass and size
 
 
 @dataclass(frozen=True)
@@ -119,17 +124,23 @@ def draw_scenario(
             misplaced @ spec.holder_T_marker @ crooked,
             riser,
             misplaced,
+            load(settings.parts[spec.part].folder).fixture if spec.part else None,
         )
 
     plates = []
     for name, kind in kinds.items():
+        if kind in settings.parts:
+            plates.append(_part(random, configuration, kind, name, holders[name]))
+            continue
         plate, holder = _moulded(flaws, configuration, kind), holders[name]
         play = (holder.spec.pocket - plate.size[:2]) / 2
         turned = math.pi * (holder.spec.a1 == FRONT_RIGHT)
         seated = Pose.from_rpy((*random.uniform(-0.9, 0.9, 2) * play, 0), yaw=turned)
         plates.append(PlacedPlate(kind, plate, holder.pose @ seated, name))
     props, loose = np.random.default_rng([seed, *b"props"]), None
-    if sim.fault == "target_occupied":
+    if sim.fault == "target_occupied" and plates[0].part:
+        plates.append(replace(plates[0], pose=aside(table).shifted(UP * 0.1), source=""))
+    elif sim.fault == "target_occupied":
         spare = _moulded(props, configuration, plates[0].kind)
         plates.append(PlacedPlate(plates[0].kind, spare, aside(table), ""))
     elif sim.fault == "obstacle":
@@ -173,7 +184,7 @@ def _kinds_of_plate(configuration: Configuration, labware: str, source: str) -> 
     settings, sim = configuration.robot, configuration.sim
     sources = [*filter(None, [source]), *(sim.plates or ())] or [next(iter(settings.holders))]
     for setting, names, known in (
-        ("no labware", filter(None, [labware]), settings.labware),
+        ("no labware", filter(None, [labware]), [*settings.labware, *settings.parts]),
         ("sim.plates: no holder", sim.plates or (), settings.holders),
         ("sim.places: no holder", sim.places, settings.holders),
         ("no holder", sources, settings.holders),
@@ -182,12 +193,37 @@ def _kinds_of_plate(configuration: Configuration, labware: str, source: str) -> 
             if name not in known:
                 raise InputError(f"{setting} {name!r}; {suggest(name, known)}")
     usual = labware or settings.default_labware
-    kinds = {name: settings.holders[name].labware or usual for name in sources}
+    on_trays = next(iter(settings.parts), usual)
+    kinds = {
+        name: spec.labware or spec.part or (on_trays if spec.tray else usual)
+        for name, spec in ((name, settings.holders[name]) for name in sources)
+    }
     kinds[sources[0]] = labware or kinds[sources[0]]
     for name, kind in kinds.items():
-        if not settings.holders[name].fits(settings.labware[kind]):
+        spec = settings.holders[name]
+        if kind in settings.parts or spec.for_parts:
+            if kind not in (settings.parts if spec.tray else [spec.part]):
+                raise InputError(f"holders.{name} does not take {kind}")
+        elif not spec.fits(settings.labware[kind]):
             raise InputError(f"labware.{kind} is larger than the pocket of holders.{name}")
     return kinds
+
+
+def _part(
+    random: np.random.Generator,
+    configuration: Configuration,
+    kind: str,
+    name: str,
+    holder: PlacedHolder,
+) -> PlacedPlate:
+    spec = configuration.robot.parts[kind]
+    part, mass = load(spec.folder), configuration.sim.plate_mass_kg or spec.mass_kg
+    size = dict(
+        zip(("length_mm", "width_mm", "height_mm"), np.ptp(part.shape.vertices, axis=0) / MM)
+    )
+    pose = dropped_on(random, part, holder.spec) if holder.spec.tray else part.fixture.seat
+    box = _TOOL_HANDLE.copy(update={**size, "mass_kg": mass})
+    return PlacedPlate(kind, box, holder.pose @ pose, name, part)
 
 
 def _moulded(random: np.random.Generator, configuration: Configuration, kind: str) -> Labware:

@@ -22,6 +22,7 @@ from wellplate_placing.model.signals import (
 )
 from wellplate_placing.sim import gel
 from wellplate_placing.sim.delay import Delay
+from wellplate_placing.sim.dents import dent
 from wellplate_placing.sim.mjcf import GEL_SHEAR_N_M, SPRINGS_N_M
 from wellplate_placing.sim.painter import Painter, PrintedMarker
 from wellplate_placing.sim.world import World
@@ -50,6 +51,8 @@ def press(world: World, side: str) -> gel.Press | None:
     depth = world.gel_depth(side)
     if depth < 0.02 * MM or (index := world.plate_at_hand()) is None:
         return None
+    if world.scenario.plates[index].part:
+        return None
     plate, sign = world.scenario.plates[index].labware, 1 if side == "left" else -1
     tip_T_plate = world.pose(f"{side}_tip").inverse() @ world.plate(index)
     # The plate may have been taken from either end.
@@ -72,6 +75,10 @@ def press(world: World, side: str) -> gel.Press | None:
         shear_mm=(-sign * shear[0], -shear[1]),
         twist=-sign * world.position(f"{side}_gel_pitch"),
     )
+
+
+def imprint(world: World, side: str) -> gel.Press | gel.Dent | None:
+    return press(world, side) or dent(world, side)
 
 
 def holder_markers(world: World) -> list[PrintedMarker]:
@@ -144,7 +151,7 @@ class ImageSenses:
     def _look_at_gel(self, side: str) -> None:
         if self._gel_images[side].wanted:
             now = self._bus.now()
-            rgb = self._gels[side].render(press(self._world, side), round(now * 1000))
+            rgb = self._gels[side].render(imprint(self._world, side), round(now * 1000))
             self._delay.publish(self._gel_images[side], Image(now, rgb))
 
 

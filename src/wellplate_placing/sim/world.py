@@ -141,6 +141,8 @@ class World:
         grip = self._xpos[self._bodies[urdf.GRIP]]
         for index, plate in enumerate(self.scenario.plates):
             length, _, height = plate.labware.size
+            if plate.part:
+                length, height = 2 * plate.part.shape.radius + 0.04, 0.0
             if norm(self.plate(index).apply((0, 0, height)) - grip) < length / 2:
                 return index
         return None

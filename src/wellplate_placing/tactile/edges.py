@@ -40,11 +40,11 @@ class EdgeDetector:
     """One sensor's detector. It keeps no state between frames."""
 
     def __init__(self, network: SlopeNetwork, background: np.ndarray) -> None:
-        self._reader = SurfaceReader(network, background)
-        self._sensitivity = self._reader.sensitivity()
+        self.reader = SurfaceReader(network, background)
+        self._sensitivity = self.reader.sensitivity()
 
     def detect(self, image: np.ndarray) -> Edge | None:
-        surface = self._reader.read(image)
+        surface = self.reader.read(image)
         if surface is None:
             return None
         line = find_line(surface.coarse_depth())

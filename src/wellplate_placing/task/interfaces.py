@@ -11,11 +11,12 @@ from typing import Callable, Generator, Mapping, Protocol, Sequence, TypeVar
 
 import numpy as np
 
+from wellplate_placing.control.settling import Settling
 from wellplate_placing.model.bus import Latest
 from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.settings import Motion
-from wellplate_placing.model.signals import GripperState, Phase
+from wellplate_placing.model.signals import GripperState, Guess, Phase
 from wellplate_placing.task.job import Job
 
 T = TypeVar("T")
@@ -37,6 +38,7 @@ class Box:
 class Scene:
     obstacles: Sequence[Box]
     held: Box | None = None  # in the grip frame
+    level: bool = True  # false if the grip may lean any way while it travels
 
 
 class FreeMotion(Protocol):
@@ -49,7 +51,7 @@ class FreeMotion(Protocol):
     def can_reach(self, goal: Pose) -> bool: ...
 
     def travel(self, goal: Pose, scene: Scene) -> Steps[None]:
-        """By any path that tilts the grip no more than its two ends do."""
+        """By any path that tilts the grip no more than its two ends do, if the scene asks that."""
 
     def straight(self, goal: Pose, scene: Scene) -> Steps[None]:
         """In a line, slowly."""
@@ -132,6 +134,29 @@ class Scanner(Protocol):
     def stop(self) -> None: ...
 
 
+class PartSenses(Protocol):
+    def ask(
+        self,
+        job: str,
+        part: str,
+        holder: str = "",
+        pose: Pose | None = None,
+        guesses: Sequence[Guess] = (),
+        anew: bool = True,
+    ) -> Steps[Sequence[Guess]]:
+        """As msg/PartQuery.msg says. Without `anew`, the last depth images will do."""
+
+    def tips(self) -> Steps[Pose]:
+        """The middle of the fingertips, in the grip."""
+
+    def show(self, grasps: Sequence[Guess]) -> None: ...
+
+    def settle(self, law: Settling, held: np.ndarray, floor: float) -> Steps[None]:
+        """Until the part stands. Its centre is `held` in the fingertips, and stays over `floor`."""
+
+    def stop(self) -> None: ...
+
+
 class Watch(Protocol):
     """Looks out for what no single step would notice."""
 
@@ -145,8 +170,8 @@ class Watch(Protocol):
 
     def expect_no_holder(self) -> None: ...
 
-    def expect_plate(self, width: float, tolerance: float) -> None:
-        """It stays between the fingers as it is now."""
+    def expect_plate(self, width: float, tolerance: float, by_edges: bool = True) -> None:
+        """It stays between the fingers as it is now. A part has no one edge to tell that by."""
 
     def expect_no_plate(self) -> None: ...
 
@@ -162,6 +187,7 @@ class Robot:
     begin: Callable[[Job], None]  # gives every part the settings of a transfer
     scanner: Scanner
     hand_sight: HandSight | None = None
+    parts: PartSenses | None = None
 
 
 def wait_until(

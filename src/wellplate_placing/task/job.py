@@ -60,18 +60,27 @@ class Job:
     settings: Settings  # with the grip, tilt and speeds that this plate allows
     spill_margin_mm: float
 
+    @property
+    def is_part(self) -> bool:
+        return self.plate.labware in self.settings.parts
 
-def plan_job(goal: Goal, settings: Settings, known: Plate | None = None) -> Job:
+
+def plan_job(
+    goal: Goal, settings: Settings, known: Plate | None = None, recovering: bool = False
+) -> Job:
     """`known` is what the source, or else the gripper, is believed to hold. Moves nothing."""
     holders = [name for name in (goal.source, goal.target) if name]
     if not holders:
         raise TransferError(Cause.BAD_GOAL, "the goal names neither a source nor a target")
     for name in holders:
         check_holder(name, settings)
-    plate = describe(Plate(goal.source, goal.labware, goal.plate, goal.fill_ul), settings, known)
-    labware = settings.labware[plate.labware]
+    kind = goal.labware or (goal.target and settings.holders[goal.target].part) or ""
+    plate = describe(Plate(goal.source, kind, goal.plate, goal.fill_ul), settings, known)
     for name in holders:
         check_fit(plate.labware, name, settings)
+    if plate.labware in settings.parts:
+        _check_way_of_part(goal, settings, recovering)
+    labware = _handled_as(plate.labware, settings)
     demanded = goal.target and settings.holders[goal.target].a1
     if demanded and not plate.a1:
         raise TransferError(
@@ -94,8 +103,34 @@ def check_holder(name: str, settings: Settings) -> None:
 
 
 def check_fit(labware: str, holder: str, settings: Settings) -> None:
-    if not settings.holders[holder].fits(settings.labware[labware]):
+    spec = settings.holders[holder]
+    if labware in settings.parts or spec.for_parts:
+        if labware not in (settings.parts if spec.tray else [spec.part]):
+            takes = spec.part or ("parts" if spec.tray else "plates")
+            raise TransferError(Cause.BAD_GOAL, f"{holder} takes {takes}, and not {labware}")
+    elif not spec.fits(settings.labware[labware]):
         raise TransferError(Cause.BAD_GOAL, f"{labware} is larger than the pocket of {holder}")
+
+
+def _check_way_of_part(goal: Goal, settings: Settings, recovering: bool) -> None:
+    ends = [settings.holders.get(name) for name in (goal.source, goal.target)]
+    usual = ends[0] and ends[0].tray and ends[1] and ends[1].part
+    unfinished = ends[1] and (not goal.source or (recovering and goal.source == goal.target))
+    if not (usual or unfinished) or not any(each.tray for each in settings.holders.values()):
+        raise TransferError(
+            Cause.BAD_GOAL, "a part goes from a tray to its fixture, and no other way"
+        )
+
+
+def _handled_as(kind: str, settings: Settings) -> Labware:
+    """Of a part, only the weight and the grip that it bears count here."""
+    part = settings.parts.get(kind)
+    if part is None:
+        return settings.labware[kind]
+    facts = {"mass_kg": part.mass_kg, "max_grip_force_n": part.max_grip_force_n}
+    return settings.labware[settings.default_labware].copy(
+        update={**facts, "well": None, "fill_ul": 0.0}
+    )
 
 
 def describe(said: Plate, settings: Settings, known: Plate | None = None) -> Plate:
@@ -103,11 +138,12 @@ def describe(said: Plate, settings: Settings, known: Plate | None = None) -> Pla
     if known is None or _differ(said.labware, known.labware) or _differ(said.name, known.name):
         known = Plate()
     holder = settings.holders.get(said.holder)
-    kind = said.labware or known.labware or (holder and holder.labware) or settings.default_labware
-    if kind not in settings.labware:
-        hint = suggest(kind, settings.labware)
+    usual = holder and (holder.labware or holder.part)
+    kind = said.labware or known.labware or usual or settings.default_labware
+    if kind not in settings.labware and kind not in settings.parts:
+        hint = suggest(kind, [*settings.labware, *settings.parts])
         raise TransferError(Cause.BAD_GOAL, f"no labware {kind!r}; {hint}")
-    labware = settings.labware[kind]
+    labware = _handled_as(kind, settings)
     fill = said.fill_ul or (known.fill_ul if known.labware else labware.fill_ul)
     if fill and not labware.well:
         raise TransferError(Cause.BAD_GOAL, f"a fill volume needs labware.{kind}.well")

@@ -14,7 +14,8 @@ from wellplate_placing.model.pose import UP, Pose, wrap_angle
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import Plate
-from wellplate_placing.task.interfaces import Box, Scene
+from wellplate_placing.task.interfaces import Box, Robot, Scene, Steps
+from wellplate_placing.task.postures import LEANING
 
 _GROOVE_HEIGHT = 2 * MM
 _OPPOSITE = {BACK_LEFT: FRONT_RIGHT, FRONT_RIGHT: BACK_LEFT}
@@ -93,20 +94,42 @@ class Layout:
 
     def scene(self, holding: bool, empty: Sequence[str] = (), touching: str = "") -> Scene:
         """Any holder but the `empty` ones may carry a plate; the one we touch is left out."""
-        cell = self.settings.cell
-        table = cell.table_height_mm * MM
-        boxes = [Box("the table", Pose.from_rpy((0, 0, table - 0.5)), np.array([4.0, 4.0, 1.0]))]
-        boxes += [
-            Box(name, obstacle.pose, np.array(obstacle.size_mm) * MM)
-            for name, obstacle in cell.obstacles.items()
-        ]
+        boxes = surroundings(self.settings)
         for name, pose in self.seen.items():
             if name != touching:
                 top = _GROOVE_HEIGHT if name in empty else self._tallest(name)
-                height = max(pose.position[2] + top - table, MM)
-                size = np.array([*self.settings.holders[name].deck, height])
-                boxes.append(Box(f"holder {name}", pose.shifted(UP * (top - height / 2)), size))
+                boxes.append(box_on_table(self.settings, name, pose, top))
         if not holding:
             return Scene(boxes)
         centre = self.plate_T_grip.inverse().shifted(UP * self._labware.size[2] / 2)
         return Scene(boxes, Box("the plate", centre, self._labware.size))
+
+
+def surroundings(settings: Settings) -> list[Box]:
+    table = Pose.from_rpy((0, 0, settings.cell.table_height_mm * MM - 0.5))
+    obstacles = settings.cell.obstacles.items()
+    return [
+        Box("the table", table, np.array([4.0, 4.0, 1.0])),
+        *(Box(name, each.pose, np.array(each.size_mm) * MM) for name, each in obstacles),
+    ]
+
+
+def box_on_table(settings: Settings, name: str, holder: Pose, top: float) -> Box:
+    """`top` is above the holder's floor."""
+    height = max(holder.position[2] + top - settings.cell.table_height_mm * MM, MM)
+    size = np.array([*settings.holders[name].deck, height])
+    return Box(f"holder {name}", holder.shifted(UP * (top - height / 2)), size)
+
+
+def park(robot: Robot, settings: Settings, scene: Scene) -> Steps[None]:
+    """Leaves the camera's view. No holder is known yet, so the arm rises before it crosses."""
+    goal, here = settings.cell.park.pose, (yield from robot.arm.pose())
+    if here.distance_to(goal) > 5 * MM:
+        rise = goal.position[2] - here.position[2]
+        if here.rotation[2, 2] < LEANING:  # it would not get so high
+            rise = min(rise, 2 * settings.motion.lift_mm * MM)
+        if rise > MM:
+            yield from robot.arm.straight(here.shifted((0, 0, rise)), scene)
+        if not (settings.method == "simple" or robot.touch.tared):
+            yield from robot.touch.tare(bool(scene.held))  # a bias that turns feels like a bump
+        yield from robot.arm.travel(goal, scene)

@@ -20,7 +20,7 @@ from wellplate_placing.task.ends import choose_ends
 from wellplate_placing.task.grasp import Hand
 from wellplate_placing.task.interfaces import Robot, Steps, holds
 from wellplate_placing.task.job import Goal, Job, Outcome
-from wellplate_placing.task.layout import Layout
+from wellplate_placing.task.layout import Layout, park
 from wellplate_placing.task.ledger import Ledger
 from wellplate_placing.task.lowering import SCAN_MISSES, lower_by_scan
 from wellplate_placing.task.memory import PocketMemory
@@ -144,17 +144,8 @@ class Phases:
         return False
 
     def _park(self, holding: bool) -> Steps[None]:
-        """Leaves the camera's view. No holder is known yet, so the arm rises before it crosses."""
-        arm, park = self._robot.arm, self._settings.cell.park.pose
-        here = yield from arm.pose()
-        if here.distance_to(park) > 5 * MM:
-            scene = Layout(self._settings, self._labware, {}).scene(holding)
-            rise = park.position[2] - here.position[2]
-            if rise > MM:
-                yield from arm.straight(here.shifted((0, 0, rise)), scene)
-            if not (self._blind or self._robot.touch.tared):
-                yield from self._robot.touch.tare(holding)  # a bias that turns feels like a bump
-            yield from arm.travel(park, scene)
+        scene = Layout(self._settings, self._labware, {}).scene(holding)
+        return park(self._robot, self._settings, scene)
 
     def _aim_at(self, holder: str) -> _Aim:
         seen = self._layout.pocket(holder)

@@ -1,11 +1,13 @@
 """The built-in planner: straight lines of the grip, checked for collisions and limited in jerk.
 
 It finds the direct line or a way over the top, and is no replacement for a sampling planner in a
-cluttered cell. In return the plate stays level and the same request gives the same path.
+cluttered cell. In return the plate stays level and the same request gives the same path. Where
+nothing has to stay level, it moves the joints evenly instead.
 """
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
@@ -19,11 +21,13 @@ from wellplate_placing.model.settings import Motion
 from wellplate_placing.model.trajectory import Trajectory
 from wellplate_placing.task.collision import CollisionChecker
 from wellplate_placing.task.interfaces import Scene
+from wellplate_placing.task.postures import LEANING, postures
 from wellplate_placing.task.timing import s_curve
 
 _JOINT_MARGIN = 0.05
 _SHARE_OF_LIMITS = 0.6  # of the arm's own; the rest is left for braking
 _DETOUR_HEIGHTS = (0.05, 0.15, 0.3)
+_SHOULDER_LIFTS = (0.0, 0.2, 0.5)
 _BRAKING_S = (0.12, 0.4)
 _BRAKING_RAD_S2 = 2.2  # of the fastest joint, on average
 
@@ -35,6 +39,8 @@ class Planner:
         self._checker = CollisionChecker(self._arm, settings.margin_mm * MM)
 
     def can_reach(self, goal: Pose) -> bool:
+        if goal.rotation[2, 2] < LEANING:
+            return next(postures(self._arm, goal, roomy=True), None) is not None
         seed = READY.copy()
         seed[0] = math.atan2(goal.position[1], goal.position[0])
         seed[6] = wrap_angle(seed[6] + seed[0] - goal.yaw)
@@ -45,6 +51,10 @@ class Planner:
         return self._lines(start, [goal], scene, self.settings.near_speed_mm_s * MM)
 
     def travel(self, start: np.ndarray, goal: Pose, scene: Scene) -> list[Trajectory]:
+        if not scene.level and (paths := self._through_joints(start, goal, scene)):
+            return paths
+        if not scene.level and goal.rotation[2, 2] < LEANING:  # a line would end at a joint's stop
+            raise _out_of_reach(goal)
         here, speed = self._arm.forward(start), self.settings.speed_mm_s * MM
         routes = [[goal]]
         for height in _DETOUR_HEIGHTS:
@@ -59,6 +69,24 @@ class Planner:
             except TransferError as refusal:
                 refusals.append(refusal)
         raise refusals[0]
+
+    def _through_joints(self, start: np.ndarray, goal: Pose, scene: Scene) -> list[Trajectory]:
+        """Directly, or in an arc that the shoulder lifts; none if all of those are blocked."""
+        for end in postures(self._arm, goal):
+            for lift in _SHOULDER_LIFTS:
+                shares = np.linspace(0, 1, max(8, math.ceil(np.abs(end - start).max() / 0.15)))
+                waypoints = start + np.outer(shares, end - start)
+                waypoints[:, 1] -= lift * np.sin(math.pi * shares)
+                if not self._arm.within_limits(waypoints, _JOINT_MARGIN):
+                    continue
+                grips = [self._arm.forward(each) for each in waypoints]
+                steps = [(a.distance_to(b), a.angle_to(b)) for a, b in zip(grips, grips[1:])]
+                length, angle = np.max(steps, axis=0) * len(steps)
+                with contextlib.suppress(TransferError):
+                    return [
+                        self._timed(waypoints, scene, self.settings.speed_mm_s * MM, length, angle)
+                    ]
+        return []
 
     def _lines(
         self, start: np.ndarray, goals: list[Pose], scene: Scene, speed: float
@@ -78,17 +106,20 @@ class Planner:
             if waypoints is not None:
                 break
         else:
-            x, y, z = goal.position / MM
-            raise TransferError(
-                Cause.NO_PATH, f"the arm cannot move the grip to ({x:.0f}, {y:.0f}, {z:.0f}) mm"
-            )
+            raise _out_of_reach(goal)
+        angle = max(abs(yaw), here.angle_to(goal))
+        return self._timed(waypoints, scene, speed, here.distance_to(goal), angle)
+
+    def _timed(
+        self, waypoints: np.ndarray, scene: Scene, speed: float, length: float, angle: float
+    ) -> Trajectory:
         path = make_interp_spline(np.linspace(0, 1, len(waypoints)), waypoints, k=5)
         hit = self._checker.first_collision(path(np.linspace(0, 1, 3 * len(waypoints))[1:]), scene)
         if hit:
             raise TransferError(Cause.NO_PATH, f"the arm's way is blocked by {hit}")
 
         settings = self.settings
-        length, angle = max(here.distance_to(goal), MM), max(abs(yaw), here.angle_to(goal), 1e-3)
+        length, angle = max(length, MM), max(angle, 1e-3)
         turn_speed = math.radians(settings.turn_speed_deg_s)
         times, *progress = s_curve(
             min(speed / length, turn_speed / angle),
@@ -137,6 +168,13 @@ class Planner:
             path.velocities / stretch,
             path.accelerations / stretch**2,
         )
+
+
+def _out_of_reach(goal: Pose) -> TransferError:
+    x, y, z = goal.position / MM
+    return TransferError(
+        Cause.NO_PATH, f"the arm cannot move the grip to ({x:.0f}, {y:.0f}, {z:.0f}) mm"
+    )
 
 
 def brake(running: Trajectory, at: float) -> Trajectory:

@@ -17,6 +17,7 @@ from wellplate_placing.task.interfaces import Robot, Steps, holds
 from wellplate_placing.task.job import Goal, Job, Outcome, plan_job
 from wellplate_placing.task.ledger import Ledger
 from wellplate_placing.task.memory import PocketMemory
+from wellplate_placing.task.part_phases import PartPhases
 from wellplate_placing.task.phases import Phases
 
 _MOST_GLITCHES = 4
@@ -39,7 +40,7 @@ class Transfer:
         self.goal, self._recovering = goal, recovering
         self._robot, self._ledger, self._report = robot, ledger, report
         self._phase = self._stopped_in = Phase.IDLE
-        self._cancelled = self._begun = False
+        self._cancelled = self._begun = refused = False
         try:
             self.job = self._plan(settings)
         except TransferError as error:
@@ -49,10 +50,14 @@ class Transfer:
                 settings,
                 Outcome.spill_margin_mm,
             )
-            self._steps = _refuse(error)
+            self._steps, refused = _refuse(error), True
         else:
             self._steps = self._run()
-        self._phases = Phases(goal, self.job, robot, ledger, memory, self._enter, recovering)
+        self._phases: Phases | PartPhases
+        if self.job.is_part and not refused:
+            self._phases = PartPhases(goal, self.job, robot, ledger, self._enter)
+        else:
+            self._phases = Phases(goal, self.job, robot, ledger, memory, self._enter, recovering)
 
     def cancel(self) -> None:
         self._cancelled = True
@@ -71,7 +76,7 @@ class Transfer:
         goal, state = self.goal, self._ledger.state
         if self._recovering:
             plate = self._ledger.move.plate
-            return plan_job(Goal(plate.holder, goal.target), settings, plate)
+            return plan_job(Goal(plate.holder, goal.target), settings, plate, recovering=True)
         held = state.move.plate if state.move else None
         if held and held.holder:
             held = replace(held, a1="")  # it was noted in that holder's frame, not the grip's
@@ -164,6 +169,8 @@ class Transfer:
             self._enter(Phase.STOP)
         self._robot.touch.stop()
         self._robot.scanner.stop()
+        if self._robot.parts:
+            self._robot.parts.stop()
         yield from self._robot.arm.stop()
 
     def _enter(self, phase: Phase) -> None:

@@ -69,7 +69,9 @@ def parse_moves(sheet: Sheet, settings: Settings) -> tuple[list[Move], list[Prob
     parsers: dict[str, Callable[[str], object]] = {
         "source": lambda text: _known(text, settings.holders, "holder"),
         "target": lambda text: _known(text, settings.holders, "holder"),
-        "labware": lambda text: text and _known(text, settings.labware, "labware"),
+        "labware": lambda text: (
+            text and _known(text, [*settings.labware, *settings.parts], "labware")
+        ),
         "plate": _name,
         "fill_ul": _microlitres,
     }

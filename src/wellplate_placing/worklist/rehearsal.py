@@ -75,7 +75,8 @@ class Rehearsal:
         if not (move.source and move.target):
             return plate, None
         try:
-            plate = describe(plate, settings, known)
+            kind = move.labware or settings.holders[move.target].part or ""
+            plate = describe(replace(plate, labware=kind), settings, known)
             for column in ("source", "target"):
                 check_fit(plate.labware, getattr(move, column), settings)
             if settings.holders[move.target].a1 and not plate.a1 and not self._online:

@@ -9,8 +9,8 @@ from typing import Callable, Sequence
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Latest
 from wellplate_placing.model.errors import InputError
-from wellplate_placing.model.settings import SimSettings
 from wellplate_placing.model.signals import Phase
+from wellplate_placing.model.sim_settings import SimSettings
 from wellplate_placing.sim.faults import devices, mishaps
 from wellplate_placing.sim.faults.victim import Ticks, Victim
 

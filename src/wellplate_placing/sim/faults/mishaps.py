@@ -56,7 +56,8 @@ def source_empty(victim: Victim) -> Ticks:
 
 def target_occupied(victim: Victim) -> Ticks:
     plates = victim.world.scenario.plates
-    while not _put_plate(victim, len(plates) - 1, victim.world.holder(victim.target)):
+    seat = plates[-1].part.fixture.seat if plates[-1].part else Pose()
+    while not _put_plate(victim, len(plates) - 1, victim.world.holder(victim.target) @ seat):
         yield None
     victim.repairs.callback(_put_plate, victim, len(plates) - 1, plates[-1].pose)
     yield f"another plate was put into {victim.target}"

@@ -1,0 +1,1 @@
+"""Turns a mesh into a part that the robot can find, grasp and place."""
