@@ -144,7 +144,9 @@ def test_the_camera_sees_what_is_amiss_before_the_arm_moves(folder, fault):
 
 @pytest.mark.long
 def test_something_in_the_cavity_is_no_success(folder):
-    rig = rig_of(folder, 1, "placing.parts.tries=1", "sim.fault=pocket_blocked", "sim.fault_phase=retreat")
+    rig = rig_of(
+        folder, 1, "placing.parts.tries=1", "sim.fault=pocket_blocked", "sim.fault_phase=retreat"
+    )
     world = rig.cell.world
     assert world.scenario.loose.size[2] > 0.003
     lay(rig, (0, 0, 1))

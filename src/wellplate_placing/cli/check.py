@@ -17,10 +17,13 @@ from wellplate_placing.calibration.recordings import read_recording
 from wellplate_placing.calibration.tables import columns_found
 from wellplate_placing.cli.images import read_rgb
 from wellplate_placing.cli.output import add_command, add_json_flag, report
+from wellplate_placing.cli.prepare import part_facts
 from wellplate_placing.cli.settings_flags import add_set_flag
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.files import read_text
+from wellplate_placing.model.labware import PART_FILE
 from wellplate_placing.model.loading import load
+from wellplate_placing.parts.choice import within_stroke
 from wellplate_placing.parts.part import load as load_part
 from wellplate_placing.tactile.optics import Optics
 from wellplate_placing.vision.camera_info import is_camera_info, read_camera_info
@@ -67,8 +70,12 @@ def _settings(files: list[Path], overrides: list[str]) -> dict[str, Any]:
         )
     if configuration.robot.parts and not importlib.util.find_spec("manifold3d"):
         raise InputError("parts: these need manifold3d: pip install manifold3d")
-    for part in configuration.robot.parts.values():
-        load_part(part.folder)
+    for name, part in configuration.robot.parts.items():
+        if not within_stroke(load_part(part.folder), configuration.robot).any():
+            raise InputError(
+                f"parts.{name}: no grasp of it lies between devices.gripper.closed_width_mm "
+                "and open_width_mm"
+            )
     return configuration.as_dict()
 
 
@@ -78,7 +85,7 @@ def _other_reader(path: Path) -> _Reader | None:
     if suffix in _IMAGES:
         return _image
     if suffix == ".npz":
-        return _network
+        return _part if path.name == PART_FILE else _network
     if suffix in _TABLES:
         return _table
     text = read_text(path)
@@ -99,6 +106,10 @@ def _network(path: Path) -> dict[str, Any]:
 
     weights = sum(each.numel() for each in load_network(path).parameters())
     return {"kind": "tactile network", "weights": weights}
+
+
+def _part(path: Path) -> dict[str, Any]:
+    return {"kind": "part", **part_facts(load_part(path.parent))}
 
 
 def _optics(path: Path) -> dict[str, Any]:

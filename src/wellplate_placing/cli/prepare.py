@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import argparse
 import math
+import os
 import shlex
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from wellplate_placing.calibration.saving import save_text
 from wellplate_placing.cli.output import add_command, add_json_flag, report
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.files import composed, parse_number
-from wellplate_placing.model.labware import PART_FILE, PART_SETTINGS, PreparedPart
-from wellplate_placing.model.loading import load
+from wellplate_placing.model.labware import PART_SETTINGS, PreparedPart
+from wellplate_placing.model.loading import load, read_layer
 from wellplate_placing.model.schema import MM, checked
-
-if TYPE_CHECKING:
-    from wellplate_placing.parts.part import Part
+from wellplate_placing.parts.part import Part, save
+from wellplate_placing.preparing.example_cell import example_cell
 
 _UNITS = ("mm", "cm", "m", "in")
 _UPS = {
@@ -62,10 +63,7 @@ def _run(arguments: argparse.Namespace) -> None:
     name = composed(arguments.name or arguments.mesh.stem)
     folder, units = arguments.out or Path(name), arguments.units or _ask_units(arguments.mesh)
     _check_name(name)
-    if folder.exists() and not (folder / PART_FILE).is_file() and not _has_room(folder):
-        raise InputError(
-            f"--out {folder}: expected a folder, and no {PART_SETTINGS} of your own in it"
-        )
+    _check_folder(folder, name)
     began = time.monotonic()
     part, mass_kg = prepare_into(
         folder, arguments.mesh, units, name, _UPS.get(arguments.up), arguments.mass_g
@@ -74,7 +72,7 @@ def _run(arguments: argparse.Namespace) -> None:
         "name": name,
         "folder": str(folder),
         "mass_g": round(mass_kg * 1000, 1),
-        **_facts(part),
+        **part_facts(part),
     }
     report(arguments, {**facts, "seconds": round(time.monotonic() - began, 1)}, _text(facts))
 
@@ -88,11 +86,13 @@ def prepare_into(
     mass_g: float | None = None,
 ) -> tuple[Part, float]:
     """Shows its progress. Returns the part and its mass."""
-    from wellplate_placing.preparing import folder as stored  # torch is slow to load
-    from wellplate_placing.preparing import mesh as meshes
-    from wellplate_placing.preparing.prepare import STEPS, prepare
+    try:
+        from wellplate_placing.preparing.mesh import read_solid
+        from wellplate_placing.preparing.prepare import STEPS, prepare  # torch is slow to load
+    except ModuleNotFoundError as error:
+        raise InputError(f"this needs {error.name}: pip install trimesh manifold3d") from error
 
-    solid = meshes.read_solid(mesh, units)
+    solid = read_solid(mesh, units)
     mass_kg = max(solid.volume() * _KG_PER_MM3, 5e-4) if mass_g is None else mass_g / 1000
     try:
         checked(PreparedPart, {"folder": ".", "mass_kg": mass_kg})
@@ -115,7 +115,9 @@ def prepare_into(
             part = prepare(solid, up, progress)
         except InputError as error:
             raise InputError(f"{mesh}: {error}") from error
-    stored.write(part, name, mass_kg, folder)
+    save(part, folder)
+    if backup := save_text(folder / PART_SETTINGS, example_cell(part, name, mass_kg)):
+        print(f"the earlier {PART_SETTINGS} is kept as {backup}", file=sys.stderr)
     return part, mass_kg
 
 
@@ -136,11 +138,18 @@ def _check_name(name: str) -> None:
         raise InputError(f"--name: {name} is a kind of plate; give another")
 
 
-def _has_room(folder: Path) -> bool:
-    return folder.is_dir() and not (folder / PART_SETTINGS).exists()
+def _check_folder(folder: Path, name: str) -> None:
+    """Before the work, and not after it."""
+    there = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+    if not (os.path.isdir(there) and os.access(there, os.W_OK | os.X_OK)):
+        raise InputError(f"--out {folder}: {there} is not a folder that may be written")
+    if os.path.lexists(folder / PART_SETTINGS):
+        parts = read_layer(folder / PART_SETTINGS).get("parts")
+        if not isinstance(parts, dict) or name not in parts:
+            raise InputError(f"--out {folder}: its {PART_SETTINGS} is not that of {name}")
 
 
-def _facts(part: Part) -> dict[str, Any]:
+def part_facts(part: Part) -> dict[str, Any]:
     from wellplate_placing.preparing.prepare import regrasps
 
     counts = regrasps(part.shape, part.rests, part.grasps, part.clear, part.fixture)

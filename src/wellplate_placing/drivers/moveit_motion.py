@@ -107,7 +107,7 @@ class MoveItMotion:
     ) -> None:
         self._bus, self._link, self._settings, self._moveit = bus, link, settings, moveit
         self._patience_s = patience_s
-        self._reach = Planner(settings)
+        self._built_in = Planner(settings)
         self._brakes = bus.publisher(topics.TRAJECTORY)
         self._client = _Interruptible(moveit)
         self._planning: _Call[list[Trajectory]] | None = None
@@ -117,16 +117,16 @@ class MoveItMotion:
         return self._link.pose()
 
     def pace(self, settings: Motion) -> None:
-        self._settings = settings
+        self._settings = self._built_in.settings = settings
 
     def can_reach(self, goal: Pose) -> bool:
-        return self._reach.can_reach(goal)
+        return self._built_in.can_reach(goal)
 
     def travel(self, goal: Pose, scene: Scene) -> Steps[None]:
-        return self._go(lambda routes, start: routes.travel(start, goal, scene))
+        return self._go(lambda routes, start: routes.travel(start, goal, scene), scene)
 
     def straight(self, goal: Pose, scene: Scene) -> Steps[None]:
-        return self._go(lambda routes, start: routes.straight(start, goal, scene))
+        return self._go(lambda routes, start: routes.straight(start, goal, scene), scene)
 
     def stop(self) -> Steps[None]:
         """Brakes along the path. MoveIt's own stop is an instant hold, which trips a reflex."""
@@ -150,13 +150,17 @@ class MoveItMotion:
         yield from self._link.use(ArmStatus.TRAJECTORY)
         return (yield from self._link.joints_at_rest())
 
-    def _go(self, plan: Callable[[Routes, np.ndarray], list[Trajectory]]) -> Steps[None]:
+    def _go(
+        self, plan: Callable[[Routes | Planner, np.ndarray], list[Trajectory]], scene: Scene
+    ) -> Steps[None]:
         if self._planning:  # a cancelled plan may still be in its last call
             yield from self._finish(self._planning, _PLANNING_S)
         start = yield from self._ready()
         client: Any = _Interruptible(self._moveit)
         self._client = client
-        self._planning = call = _Call(lambda: plan(Routes(client, self._settings), start))
+        # MoveIt's routes keep the grip level, which a part's leaning grasps do not allow.
+        routes = Routes(client, self._settings) if scene.level else self._built_in
+        self._planning = call = _Call(lambda: plan(routes, start))
         yield from self._finish(call, _PLANNING_S)
         yield from self._execute(call.result())
 

@@ -86,6 +86,8 @@ def load_with_labware(
     named = not labware or any(composed(labware) in each for each in kinds)
     if not named and os.path.isfile(path / PART_SETTINGS):
         configuration = load([path / PART_SETTINGS, *files], overrides)
+        if not configuration.robot.parts:
+            raise InputError(f"{path / PART_SETTINGS}: parts: expected one")
         return configuration, next(iter(configuration.robot.parts))
     if not named and os.path.isfile(path):
         defined = read_layer(path).get("labware")

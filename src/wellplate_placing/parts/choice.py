@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Callable, Iterator, Sequence
@@ -10,13 +11,15 @@ import numpy as np
 
 from wellplate_placing.model.pose import Pose, wrap_angle
 from wellplate_placing.model.schema import MM
+from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import Guess
 from wellplate_placing.parts import regrasp, tool
 from wellplate_placing.parts.part import Part
 from wellplate_placing.parts.shape import Poses
 
 _CANDIDATES, _GUESSES, _APART = 16, 4, 5 * MM
-_SAME_GRASP = 4 * MM
+_SAME_GRASP, _MOVED, _AT_ONCE = 4 * MM, 20 * MM, 8
+_SQUEEZE = 3 * MM
 _BLIND = 0.5  # what a grasp keeps of its worth if touch tells nothing, since depth still does
 _SET_DOWN_YAWS = np.radians(np.arange(0, 360, 30))
 
@@ -30,36 +33,50 @@ class Choice:
     grasp: int
 
 
+def within_stroke(part: Part, settings: Settings) -> np.ndarray:
+    """The grasps that the gripper can open around, and close on."""
+    gripper, widths = settings.devices.gripper, part.grasps.widths
+    least, most = gripper.closed_width_mm * MM + _SQUEEZE, gripper.open_width_mm * MM - tool.GAP
+    return (widths > least) & (widths < most)
+
+
 class Chooser:
     """For one transfer, since it remembers what the arm could not reach."""
 
-    def __init__(
-        self, part: Part, fixture: Pose, can_reach: Callable[[Pose], bool], task_aware: bool = True
-    ) -> None:
-        self._part, self._can_reach, self._task_aware = part, can_reach, task_aware
-        self.aim_at(fixture)
+    def __init__(self, part: Part, settings: Settings, can_reach: Callable[[Pose], bool]) -> None:
+        self._part, self._can_reach = part, can_reach
+        self._task_aware = settings.placing.parts.grasps == "task"
         grasps = part.grasps
         turns = np.column_stack([grasps.axes, grasps.places[:, 2]])
         self._directions = np.unique(turns, axis=0, return_inverse=True)[1].ravel()
-        self._seating = self._ease(*regrasp.rim(part.fixture), self._seats)
-        self._changes = regrasp.set_downs(part.rests, part.clear)
+        self._usable = within_stroke(part, settings)
+        self._changes = regrasp.set_downs(part.rests, part.clear & self._usable)
         self._worth = np.ones(len(grasps))
-        self._plan()
+        self._judged_at: Pose | None = None
 
-    def aim_at(self, fixture: Pose) -> None:
+    def aim_at(self, fixture: Pose) -> Iterator[None]:
+        """Yields now and then, since it asks the arm about many poses."""
         self._seats = self._part.shape.copies(fixture @ self._part.fixture.seat)
+        last = self._judged_at
+        if last is None or last.distance_to(fixture) + 0.1 * last.angle_to(fixture) > _MOVED:
+            yield from self._judge_seating()
+            self._judged_at = fixture
+            self._plan()
 
-    def _ease(self, up: np.ndarray, floor: float, seats: Sequence[Pose]) -> np.ndarray:
+    def _judge_seating(self) -> Iterator[None]:
         """For each grasp, the cosine of its tilt in the fixture; 0 if it cannot get there."""
         grasps, ease = self._part.grasps, np.zeros(len(self._part.grasps))
-        for seat, turn in zip(seats, self._part.shape.symmetries):
+        (up, floor), asked = regrasp.rim(self._part.fixture), itertools.count(1)
+        for seat, turn in zip(self._seats, self._part.shape.symmetries):
             room = tool.clearances(grasps.poses, grasps.widths, up @ turn, floor)
-            rows = np.flatnonzero((room > regrasp.SPARE) & (ease == 0))
+            rows = np.flatnonzero((room > regrasp.SPARE) & (ease == 0) & self._usable)
             for direction in np.unique(self._directions[rows]):
                 alike = rows[self._directions[rows] == direction]
                 if self._can_reach(seat @ grasps.poses[alike[len(alike) // 2]]):
                     ease[alike] = up @ turn @ grasps.rotations[alike[0], :, 2]
-        return ease
+                if next(asked) % _AT_ONCE == 0:
+                    yield
+        self._seating = ease
 
     def _plan(self) -> None:
         part = self._part

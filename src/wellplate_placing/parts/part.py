@@ -112,19 +112,25 @@ def save(part: Part, folder: Path) -> None:
     arrays: dict[str, Any] = {"version": VERSION, **_flat(part, "")}
     file = io.BytesIO()
     np.savez_compressed(file, **arrays)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
     write_atomically(folder / PART_FILE, file.getvalue())
+    _load.cache_clear()
 
 
 def load(folder: Path | str) -> Part:
+    """Each is read once, so that the nodes of one launch agree even if it is prepared anew."""
     path = Path(folder) / PART_FILE
     try:
-        return _load(path, path.stat().st_mtime_ns)
+        return _load(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
 
 
-@functools.lru_cache(maxsize=32)
-def _load(path: Path, _written: int) -> Part:
+@functools.lru_cache(maxsize=None)
+def _load(path: Path) -> Part:
     try:
         with np.load(path, allow_pickle=False) as file:
             stored = {name: file[name] for name in file.files}

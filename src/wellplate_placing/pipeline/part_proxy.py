@@ -14,6 +14,7 @@ from wellplate_placing.model.errors import Cause, Glitch, TransferError, reporte
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import ArmStatus, ForceCommand, Guess, PartAnswer, PartQuery
+from wellplate_placing.parts.part import load
 from wellplate_placing.pipeline.arm import ArmLink
 from wellplate_placing.task.interfaces import Steps, fresh
 
@@ -32,6 +33,8 @@ class PartProxy:
         self._commands = bus.publisher(topics.FORCE_COMMAND)
         self._grasps = bus.publisher(topics.PART_GRASPS)
         self._asked, self._settling = -math.inf, False
+        for part in settings.parts.values():
+            load(part.folder)  # now, as the locator does
 
     def ask(
         self,

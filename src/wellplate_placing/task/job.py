@@ -74,7 +74,9 @@ def plan_job(
         raise TransferError(Cause.BAD_GOAL, "the goal names neither a source nor a target")
     for name in holders:
         check_holder(name, settings)
-    kind = goal.labware or (goal.target and settings.holders[goal.target].part) or ""
+    # A person may have laid anything on a tray, but what the gripper took is what it holds.
+    taken = known and known.labware and (recovering or not goal.source)
+    kind = goal.labware or (not taken and goal.target and settings.holders[goal.target].part) or ""
     plate = describe(Plate(goal.source, kind, goal.plate, goal.fill_ul), settings, known)
     for name in holders:
         check_fit(plate.labware, name, settings)

@@ -14,6 +14,7 @@ from wellplate_placing.model.pose import UP, Pose, wrap_angle
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import Plate
+from wellplate_placing.parts.part import load
 from wellplate_placing.task.interfaces import Box, Robot, Scene, Steps
 from wellplate_placing.task.postures import LEANING
 
@@ -71,11 +72,7 @@ class Layout:
         return (abs(wrap_angle(pose.yaw - outwards)) > math.pi / 2) != (name in self._far_ends)
 
     def _tallest(self, name: str) -> float:
-        """Of the plates that the holder may carry: one like ours, its usual one, the last one."""
-        kinds, known = self.settings.labware, self._known.get(name)
-        names = (self.settings.holders[name].labware, known and known.labware)
-        others = [kinds[kind] for kind in names if kind in kinds]
-        return max(kind.height_mm for kind in (self._labware, *others)) * MM
+        return tallest(self.settings, name, self._known.get(name), self._labware)
 
     def corrected(self, name: str, pocket: Pose) -> Layout:
         layout = copy.copy(self)
@@ -105,6 +102,16 @@ class Layout:
         return Scene(boxes, Box("the plate", centre, self._labware.size))
 
 
+def tallest(settings: Settings, name: str, last: Plate | None, ours: Labware) -> float:
+    """Of all that a holder may carry: a plate like ours, its usual one, the last one, its parts."""
+    holder, kinds = settings.holders[name], settings.labware
+    if holder.for_parts:
+        parts = [each for kind, each in settings.parts.items() if holder.part in (None, kind)]
+        return max((2 * load(each.folder).shape.radius for each in parts), default=0.0)
+    others = [kinds[kind] for kind in (holder.labware, last and last.labware) if kind in kinds]
+    return max(kind.height_mm for kind in (ours, *others)) * MM
+
+
 def surroundings(settings: Settings) -> list[Box]:
     table = Pose.from_rpy((0, 0, settings.cell.table_height_mm * MM - 0.5))
     obstacles = settings.cell.obstacles.items()
@@ -129,7 +136,9 @@ def park(robot: Robot, settings: Settings, scene: Scene) -> Steps[None]:
         if here.rotation[2, 2] < LEANING:  # it would not get so high
             rise = min(rise, 2 * settings.motion.lift_mm * MM)
         if rise > MM:
-            yield from robot.arm.straight(here.shifted((0, 0, rise)), scene)
+            # A part's box is generous, and may reach into the table that it is leaving.
+            rising = scene if scene.level else Scene(scene.obstacles, level=False)
+            yield from robot.arm.straight(here.shifted((0, 0, rise)), rising)
         if not (settings.method == "simple" or robot.touch.tared):
             yield from robot.touch.tare(bool(scene.held))  # a bias that turns feels like a bump
         yield from robot.arm.travel(goal, scene)

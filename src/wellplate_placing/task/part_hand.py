@@ -80,6 +80,17 @@ class PartHand:
         short = top + self._spare - back.position[2] - tool.lowest(tips.rotation[2], width)
         return [back, back.shifted(UP * max(short, 2 * MM))]
 
+    def leave(self, tips: Pose, way_out: Sequence[Pose], scene: Scene) -> Steps[None]:
+        """Where a joint's stop bars the way back, the open fingers rise past the part instead."""
+        back, over = way_out
+        try:
+            yield from self.move(back, scene)
+        except TransferError as error:
+            if error.cause is not Cause.NO_PATH:
+                raise
+            over = tips.shifted(UP * (over.position[2] - tips.position[2]))
+        yield from self.move(over, scene)
+
     def raised(self, tips: Pose, height: float) -> Pose:
         """Straight up, until the gripper and the part are above this height."""
         assert self.held

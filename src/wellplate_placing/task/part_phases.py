@@ -15,7 +15,7 @@ from typing import Callable, Optional, Sequence
 import numpy as np
 
 from wellplate_placing.control.settling import Settling
-from wellplate_placing.model.errors import Cause, InputError, TransferError, plate_lost
+from wellplate_placing.model.errors import Cause, TransferError, plate_lost
 from wellplate_placing.model.pose import UP, Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.signals import Guess, PartQuery, Phase
@@ -25,7 +25,7 @@ from wellplate_placing.parts.fixture import CLEARANCE
 from wellplate_placing.parts.part import load
 from wellplate_placing.task.interfaces import Robot, Scene, Steps, holds
 from wellplate_placing.task.job import Goal, Job, Outcome
-from wellplate_placing.task.layout import box_on_table, park, surroundings
+from wellplate_placing.task.layout import box_on_table, park, surroundings, tallest
 from wellplate_placing.task.ledger import Ledger
 from wellplate_placing.task.part_hand import PartHand
 
@@ -40,7 +40,12 @@ _ROUTES_TRIED = 8
 
 class PartPhases:
     def __init__(
-        self, goal: Goal, job: Job, robot: Robot, ledger: Ledger, enter: Callable[[Phase], None]
+        self,
+        goal: Goal,
+        job: Job,
+        robot: Robot,
+        ledger: Ledger,
+        enter: Callable[[Phase], None],
     ) -> None:
         assert robot.parts
         self._robot, self._senses, self._ledger, self._report = robot, robot.parts, ledger, enter
@@ -48,7 +53,13 @@ class PartPhases:
         self._target, self._placing = goal.target, job.settings.placing.parts
         last = ledger.state.move
         trays = [name for name, each in job.settings.holders.items() if each.tray]
-        known = (goal.source, goal.target, last.goal.source if last else "", *trays)
+        known = (
+            job.plate.holder,
+            goal.target,
+            goal.source,
+            last.goal.source if last else "",
+            *trays,
+        )
         self._tray = next(name for name in known if name in trays)
         self._feeling = job.settings.method == "default"
         self._states: dict[Phase, Callable[[], State]] = {
@@ -62,7 +73,9 @@ class PartPhases:
             Phase.RELEASE: self._release,
             Phase.RETREAT: self._retreat,
         }
-        self._hand_or_none: PartHand | None = None
+        self._part = load(job.settings.parts[self._name].folder)
+        self._hand = PartHand(robot, job, self._part)
+        self._chooser = Chooser(self._part, job.settings, robot.arm.can_reach)
         self._expected: Sequence[Guess] = ()  # where it was set down
         self._lying: Sequence[Guess] = ()
         self._way_out: list[Pose] = []
@@ -71,14 +84,6 @@ class PartPhases:
         self.given_up: Outcome | None = None
 
     def walk(self) -> Steps[None]:
-        try:
-            self._part = load(self._settings.parts[self._name].folder)
-        except InputError as error:
-            raise TransferError(Cause.BAD_GOAL, str(error)) from error
-        self._hand = self._hand_or_none = self._hand_or_none or PartHand(
-            self._robot, self._job, self._part
-        )
-        self._chooser: Chooser | None = None
         self._seen: dict[str, Pose] = {}
         phase: Phase | None = Phase.LOCATE
         while phase:
@@ -111,22 +116,19 @@ class PartPhases:
             return None
         if holder and self._settings.method != "simple" and not self._picks:
             yield from robot.touch.tare(loaded=False)
-        self._seen[self._tray] = (yield from self._ask(PartQuery.TRAY, self._tray, anew=True))[
-            0
-        ].pose
-        if self._target != self._tray:
-            self._seen[self._target] = (yield from self._ask(PartQuery.FIXTURE, self._target))[
-                0
-            ].pose
-        if self._chooser is None or not self._picks:
-            aware = self._placing.grasps == "task"
-            self._chooser = Chooser(
-                self._part, self._seen[self._target], robot.arm.can_reach, aware
-            )
-        self._chooser.aim_at(self._seen[self._target])
+        for name, job in zip(names, (PartQuery.TRAY, PartQuery.FIXTURE)):
+            (found,) = yield from self._ask(job, name, anew=job == PartQuery.TRAY)
+            self._seen[name] = found.pose
+        yield from self._chooser.aim_at(self._seen[self._target])
         if not holder:
             return Phase.REGRASP
         self._lying = yield from self._ask(PartQuery.LYING, self._tray, self._expected)
+        if not self._lying and self._ledger.move.placed:
+            raise TransferError(
+                Cause.PLATE_LOST,
+                f"the part is no longer on {self._tray}, where it was set down; find it, and "
+                f"`wellplate declare {self._tray} --found`",
+            )
         if not self._lying:
             self._ledger.declare(self._tray, None)
             raise TransferError(Cause.SOURCE_EMPTY, f"nothing lies on tray {self._tray}")
@@ -171,13 +173,10 @@ class PartPhases:
             there = self._lying[:3] if holder == self._ledger.move.plate.holder else ()
             tops = [each.pose.apply(self._part.shape.vertices)[:, 2].max() for each in there]
             return max([floor + self._part.fixture.depth * (holder != self._tray), *tops])
-        spec = settings.holders[holder]
-        if spec.tray or spec.part:
-            return floor + 2 * self._part.shape.radius
-        return floor + settings.labware[spec.labware or settings.default_labware].height_mm * MM
+        last = self._ledger.state.holders.get(holder)
+        return floor + tallest(settings, holder, last, self._job.labware)
 
     def _approach(self) -> State:
-        assert self._chooser
         hand, top = self._hand, self._top(self._tray)
         ranked = self._chooser.ranked(self._lying, self._seen[self._tray])
         self._senses.show([Guess(each.tips, each.quality) for each in ranked])
@@ -224,7 +223,6 @@ class PartPhases:
         return (yield from self._withdraw(TransferError(Cause.GRASP_MISSED, miss)))
 
     def _withdraw(self, trouble: TransferError) -> State:
-        assert self._chooser
         self._trouble, self._expected = trouble, ()
         self._chooser.failed(self._choice.grasp)
         for tips in self._way_out:
@@ -241,7 +239,6 @@ class PartPhases:
         if self._sureness() < _SURE and self._feeling:
             unsure = "sight and touch left it open which way the part lies"
             self._trouble = TransferError(Cause.PART_NOT_RECOGNISED, unsure)
-            assert self._chooser
             self._chooser.failed(self._choice.grasp)
             return Phase.REGRASP
         return Phase.CARRY
@@ -260,7 +257,7 @@ class PartPhases:
 
     def _carry(self) -> State:
         hand, rim = self._hand, self._top(self._target)
-        assert hand.held and self._chooser
+        assert hand.held
         options = self._chooser.seatings(hand.held.pose, hand.held.width, self._robot.where())
         scene = self._scene(holding=True)
         tips = yield from hand.go_to_first(options, lambda each: hand.raised(each, rim), scene)
@@ -315,7 +312,6 @@ class PartPhases:
             yield from self._robot.arm.stop()
             clear = hand.raised((yield from hand.tips()), self._top(self._target))
             yield from hand.move(clear, self._scene(self._target))
-            assert self._chooser
             self._chooser.failed(self._choice.grasp)
             return Phase.REGRASP
         yield from hand.unload(self._scene(self._target), hanging)
@@ -344,8 +340,7 @@ class PartPhases:
         yield from hand.open(width)
         guesses = self._lying = belief.moved(held.guesses, tips) if held else []
         top = self._top(holder) + 2 * self._part.shape.radius * (held is None)
-        for away in hand.way_out(tips, width, guesses, top):
-            yield from hand.move(away, self._scene(holder))
+        yield from hand.leave(tips, hand.way_out(tips, width, guesses, top), self._scene(holder))
         return guesses
 
     def _retreat(self) -> State:
@@ -375,7 +370,6 @@ class PartPhases:
         if held is None:
             yield from self._lay_down_blindly(tray, scene)
         else:
-            assert self._chooser
             options = self._chooser.set_downs(held.pose, held.width, tray, self._robot.where())
             some, floor = itertools.islice(options, _ROUTES_TRIED), tray.position[2]
             tips = yield from hand.go_to_first(some, lambda each: hand.raised(each, floor), scene)
@@ -397,6 +391,11 @@ class PartPhases:
     def _lay_down_blindly(self, tray: Pose, scene: Scene) -> Steps[None]:
         """Nothing is known of how it is held, as after a restart."""
         assert scene.held
+        if self._settings.method == "simple":
+            raise TransferError(
+                Cause.PLATE_NOT_FELT,
+                "method simple cannot feel for the tray; take the part out of the fingers",
+            )
         here = yield from self._robot.arm.pose()
         over = np.abs(here.rotation[2]) @ scene.held.size / 2 + 10 * MM
         yield from self._robot.arm.travel(Pose(tray.position + UP * over, here.rotation), scene)

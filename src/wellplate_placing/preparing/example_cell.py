@@ -1,19 +1,15 @@
-"""What `wellplate prepare` leaves: the part, settings for a cell that takes it, and its fixture."""
+"""Settings for a cell with one part, a tray that it fits on, and its fixture."""
 
 from __future__ import annotations
 
 import math
-from pathlib import Path
 from typing import Any
 
 import yaml
 
-from wellplate_placing.model.errors import InputError
-from wellplate_placing.model.labware import PART_SETTINGS
 from wellplate_placing.model.loading import FORMAT_VERSION
 from wellplate_placing.model.schema import MM
-from wellplate_placing.model.storing import write_atomically
-from wellplate_placing.parts.part import Part, save
+from wellplate_placing.parts.part import Part
 
 _TRAY_MM, _LEAST_FIXTURE_MM, _BORDER_MM, _MARKER_MM = (140, 110), (60, 40), 10, 50
 _HEADING = """\
@@ -22,17 +18,12 @@ _HEADING = """\
 """
 
 
-def write(part: Part, name: str, mass_kg: float, folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
-    save(part, folder)
-    text = yaml.safe_dump(settings(part, name, mass_kg), sort_keys=False, allow_unicode=True)
-    write_atomically(folder / PART_SETTINGS, _HEADING + text)
+def example_cell(part: Part, name: str, mass_kg: float) -> str:
+    settings = _settings(part, name, mass_kg)
+    return _HEADING + yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
 
 
-def settings(part: Part, name: str, mass_kg: float) -> dict[str, Any]:
+def _settings(part: Part, name: str, mass_kg: float) -> dict[str, Any]:
     across = 2 * part.shape.radius / MM + 10
     tray = [max(least, across) for least in _TRAY_MM]
     fixture = [max(*sides) for sides in zip(_LEAST_FIXTURE_MM, part.fixture.mouth / MM)]
