@@ -120,6 +120,13 @@ def test_a_stop_is_smooth_even_while_the_goal_is_on_its_way(after_s):
     assert cell.arrived
 
 
+def test_a_leaning_grasp_is_planned_by_us_and_run_by_moveit():
+    cell, goal = Cell(), GOAL @ Pose.from_rpy(pitch=0.6)
+    cell.set_scene = None
+    cell.run(cell.motion.travel(goal, Scene([], level=False)))
+    assert ARM.forward(cell.joints).angle_to(goal) < 1e-3 and not cell.panda.reflex
+
+
 def test_a_stop_does_not_wait_for_the_planner():
     cell, busy, free = Cell(), threading.Event(), threading.Event()
     cell.set_scene = lambda *_: (busy.set(), free.wait())

@@ -14,12 +14,13 @@ from wellplate_placing.cli.main import main
 from wellplate_placing.model.errors import Cause, InputError, TransferError
 from wellplate_placing.model.loading import load, load_with_labware
 from wellplate_placing.model.pose import Pose
-from wellplate_placing.model.signals import Guess, Phase
+from wellplate_placing.model.signals import Guess, Phase, Plate
 from wellplate_placing.parts import in_hand
 from wellplate_placing.parts import part as stored
 from wellplate_placing.parts.encoders import Encoder
 from wellplate_placing.parts.relief import PRESS
 from wellplate_placing.task.job import Goal, plan_job
+from wellplate_placing.task.layout import tallest
 
 STEP = Path(__file__).parents[1] / "ros/step.obj"
 RELEASED = Path(__file__).parent / "parts/version_1"
@@ -79,6 +80,23 @@ def test_a_bad_folder_is_refused_before_anything_starts(fault, tmp_path, capsys)
 def test_settings_that_cannot_work_are_refused(override, cause):
     with pytest.raises(InputError, match=cause):
         load([RELEASED / "simulated.yaml"], [override])
+
+
+def test_a_gripper_that_cannot_close_on_it_is_refused(capsys):
+    narrow = "devices.gripper.closed_width_mm=40"
+    assert main(["check", str(RELEASED / "simulated.yaml"), "--set", narrow]) == 2
+    assert "no grasp of it" in capsys.readouterr().err
+
+
+def test_check_tells_what_was_prepared(capsys):
+    assert main(["check", str(RELEASED / "part.npz"), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["size_mm"] == [36, 22, 28]
+
+
+def test_the_folder_of_another_part_is_left_alone(tmp_path, capsys):
+    out = shutil.copytree(RELEASED, tmp_path / "step")
+    assert main(["prepare", str(STEP), "--units", "mm", "--name", "cap", "--out", str(out)]) == 2
+    assert "not that of cap" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("holder", ["tray", "fixture"])
@@ -144,9 +162,7 @@ def test_the_camera_sees_what_is_amiss_before_the_arm_moves(folder, fault):
 
 @pytest.mark.long
 def test_something_in_the_cavity_is_no_success(folder):
-    rig = rig_of(
-        folder, 1, "placing.parts.tries=1", "sim.fault=pocket_blocked", "sim.fault_phase=retreat"
-    )
+    rig = rig_of(folder, 1, "placing.parts.tries=1", "sim.fault=pocket_blocked")
     world = rig.cell.world
     assert world.scenario.loose.size[2] > 0.003
     lay(rig, (0, 0, 1))
@@ -165,3 +181,16 @@ def test_a_part_goes_only_from_a_tray_to_its_fixture(goal):
     with pytest.raises(TransferError) as error:
         plan_job(goal, load([RELEASED / "simulated.yaml"]).robot)
     assert error.value.cause is Cause.BAD_GOAL
+
+
+@pytest.mark.parametrize("recovering", [False, True])
+def test_a_held_plate_does_not_pass_for_the_part_of_its_target(recovering):
+    settings = load([RELEASED / "simulated.yaml"]).robot
+    with pytest.raises(TransferError, match="takes step, and not plate_96"):
+        plan_job(Goal("", "fixture"), settings, Plate("", "plate_96"), recovering)
+
+
+def test_a_plate_is_carried_over_any_part_that_a_holder_may_have():
+    settings = load([RELEASED / "simulated.yaml"]).robot
+    for holder in ("tray", "fixture"):
+        assert tallest(settings, holder, None, settings.labware["plate_96"]) > 0.036

@@ -51,7 +51,8 @@ def run_trial(configuration: Configuration, images: bool, seed: int) -> PartTria
             errors.append(part.shape.gap(tips @ answer.guesses[0].pose, world.plate(0)) / MM)
 
     rig.bus.subscribe(topics.PART_ANSWER, on_answer)
-    result = scored_transfer(rig, Goal(*list(configuration.robot.holders)[:2]))
+    tray, fixture = list(configuration.robot.holders)[:2]
+    result = scored_transfer(rig, Goal(tray, fixture))
     return PartTrial(result, rig.phases.count(Phase.GRASP), seconds, errors)
 
 

@@ -102,7 +102,7 @@ def prepare_into(
         ) from error
     layout = "{desc:14} {percentage:3.0f}%|{bar}| {elapsed}"
     with tqdm(total=len(STEPS), bar_format=layout, disable=None, leave=False) as bar:
-        told = set()
+        told: set[str] = set()
 
         def progress(step: str, share: float) -> None:
             if bar.disable and step not in told:  # a log gets a line for each step

@@ -25,7 +25,7 @@ from wellplate_placing.parts.shape import Poses, Shape, turning
 
 VERSION = 1
 YAWS = 36  # the depth views of each rest
-_STEADY = math.radians(7)
+_STEADY = math.radians(4.5)
 _LIKELY = 0.05
 
 

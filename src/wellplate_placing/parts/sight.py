@@ -34,6 +34,7 @@ _OF_ARM = np.array([3 * MM] * 3 + [math.radians(0.4)] * 3)
 _OF_SEAT = np.array([2 * MM] * 3 + [math.radians(3)] * 3)
 _STARTS, _OUTRANKED = 7, 25.0
 _AGREES, _FEWEST_PIXELS = 0.8, 400
+_AGREES_ALOFT = 0.6  # far from what is behind it, more of its edge is lost
 _SURPRISE = 0.003  # the chance that a part which was set down lies otherwise
 
 
@@ -149,7 +150,7 @@ def find_seated(
     covered, near = np.moveaxis(window.cover(block, Pose()), -1, 0)
     behind = np.where(covered > 0.5, near / np.maximum(covered, 0.5), np.nan).astype("f4")
     match = Registration(window, depth, behind).fit(part.shape.triangles, pose, _OF_SEAT)
-    return match.pose if match.share > _AGREES else None
+    return match.pose if match.share > _AGREES_ALOFT else None
 
 
 def find_hand(exposure: Exposure, grip: Pose, hand: np.ndarray, arm: np.ndarray) -> Pose | None:

@@ -30,7 +30,8 @@ class _Piece:
 
 
 def convex_pieces(solid: Manifold) -> list[np.ndarray]:
-    pieces, done = _pieces(solid, _air_around(solid)), []
+    pieces = _pieces(solid, _air_around(solid))
+    done: list[_Piece] = []
     while pieces and len(pieces) + len(done) < _MOST_PIECES:
         pieces.sort(key=lambda each: len(each.air))
         worst = pieces.pop()

@@ -81,7 +81,8 @@ def thinned(grasps: Grasps, serves: np.ndarray) -> np.ndarray:
 
 def _peaks(normals: np.ndarray, areas: np.ndarray) -> np.ndarray:
     """The directions in which much surface faces, the most first."""
-    likeness, left, peaks = normals.astype("f4") @ normals.T.astype("f4"), areas.copy(), []
+    likeness, left = normals.astype("f4") @ normals.T.astype("f4"), areas.copy()
+    peaks: list[np.ndarray] = []
     flat = likeness > math.cos(math.radians(2))
     while len(peaks) < 80 and (facing := flat @ left).max() > 4 * MM**2:
         best = int(facing.argmax())

@@ -139,7 +139,9 @@ def draw_scenario(
         plates.append(PlacedPlate(kind, plate, holder.pose @ seated, name))
     props, loose = np.random.default_rng([seed, *b"props"]), None
     if sim.fault == "target_occupied" and plates[0].part:
-        plates.append(replace(plates[0], pose=aside(table).shifted(UP * 0.1), source=""))
+        plates.append(
+            replace(plates[0], pose=aside(table) @ plates[0].part.rests.pose(0), source="")
+        )
     elif sim.fault == "target_occupied":
         spare = _moulded(props, configuration, plates[0].kind)
         plates.append(PlacedPlate(plates[0].kind, spare, aside(table), ""))

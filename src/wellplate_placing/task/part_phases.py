@@ -133,7 +133,8 @@ class PartPhases:
             self._ledger.declare(self._tray, None)
             raise TransferError(Cause.SOURCE_EMPTY, f"nothing lies on tray {self._tray}")
         if self._picks >= self._placing.picks or self.tries >= self._placing.tries:
-            return self._give_up(self._trouble)
+            self._give_up(self._trouble)
+            return None
         return Phase.APPROACH
 
     def _park(self, holding: bool) -> Steps[None]:
@@ -188,13 +189,12 @@ class PartPhases:
         self._picks += 1
         choice = yield from hand.go_to_first(ranked, above, self._scene())
         if choice is None:
-            return self._give_up(
-                TransferError(
-                    Cause.NO_PATH,
-                    f"as the part lies on {self._tray}, no grasp within reach leads to "
-                    f"{self._target}; turn it over, or turn the fixture",
-                )
+            stuck = (
+                f"as the part lies on {self._tray}, no grasp within reach leads to "
+                f"{self._target}; turn it over, or turn the fixture"
             )
+            self._give_up(TransferError(Cause.NO_PATH, stuck))
+            return None
         self._choice, self._way_out = choice, []
         back, over = hand.way_out(choice.tips, choice.width, self._lying, top)
         yield from hand.open(choice.width)
@@ -321,7 +321,7 @@ class PartPhases:
         assert self._hand.held
         pose = (yield from self._hand.tips()) @ self._hand.held.pose
         high = pose.position[2] - self._goal.position[2]
-        if high > max(_AT_FLOOR, self._part.fixture.depth / 3):
+        if high > _AT_FLOOR:
             raise TransferError(
                 Cause.NOT_SEATED,
                 f"the part stopped {high / MM:.1f} mm above the floor of {self._target}; "
@@ -358,7 +358,9 @@ class PartPhases:
         if released:
             pose = self._seen[self._target].inverse() @ self._goal
         seen = yield from self._ask(PartQuery.SEATED, self._target, [Guess(pose)], anew=True)
-        if not seen or abs(seen[0].pose.position[2] - pose.position[2]) > _SEEN_AT_FLOOR:
+        corners = self._part.shape.vertices
+        heights = [each.pose.apply(corners)[:, 2] - pose.apply(corners)[:, 2] for each in seen]
+        if not seen or np.abs(heights).max() > _SEEN_AT_FLOOR:
             raise TransferError(
                 Cause.NOT_SEATED,
                 f"the camera does not see the part seated in {self._target}; seat it by hand",

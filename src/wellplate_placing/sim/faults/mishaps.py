@@ -49,7 +49,10 @@ def holder_bumped(victim: Victim) -> Ticks:
 
 def source_empty(victim: Victim) -> Ticks:
     lay = victim.world.holder(victim.source).inverse() @ victim.world.plate(0)
-    _put_plate(victim, 0, aside(victim.world.scenario.table))
+    part = victim.world.scenario.plates[0].part
+    _put_plate(
+        victim, 0, aside(victim.world.scenario.table) @ (part.rests.pose(0) if part else Pose())
+    )
     victim.repairs.callback(lambda: _put_plate(victim, 0, victim.world.holder(victim.source) @ lay))
     yield f"the plate was taken out of {victim.source}"
 
