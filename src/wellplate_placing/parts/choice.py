@@ -98,9 +98,16 @@ class Chooser:
         self._worth[part.shape.gaps(part.held[grasp], part.held) < 2 * _APART] *= 0.3
         self._plan()
 
-    def ranked(self, guesses: Sequence[Guess], tray: Pose) -> list[Choice]:
-        """Grasps of the likeliest pose, by their expected quality over all poses."""
-        choices, grasps = self._candidates(guesses[0].pose, tray), self._part.grasps
+    def ranked(
+        self, guesses: Sequence[Guess], tray: Pose, barred: Sequence[Choice] = ()
+    ) -> list[Choice]:
+        """Grasps of the likeliest pose, by their expected quality over all poses.
+
+        None comes from the direction of one that is `barred`.
+        """
+        grasps, directions = self._part.grasps, self._directions
+        free = ~np.isin(directions, [directions[each.grasp] for each in barred])
+        choices = self._candidates(guesses[0].pose, tray, free & np.isfinite(self._costs))
         ranked = []
         for grasp, tips, quality in choices:
             expected = guesses[0].weight * quality
@@ -109,13 +116,15 @@ class Chooser:
             ranked.append(Choice(tips, grasps.widths[grasp], expected, self._costs[grasp], grasp))
         return sorted(ranked, key=lambda each: -each.quality)
 
-    def _candidates(self, lying: Pose, tray: Pose) -> list[tuple[int, Pose, float]]:
+    def _candidates(
+        self, lying: Pose, tray: Pose, allowed: np.ndarray
+    ) -> list[tuple[int, Pose, float]]:
         """On a shortest path, within reach, and no two alike."""
         part, grasps, options = self._part, self._part.grasps, []
         for copy in part.shape.copies(lying):
             over = tray.inverse() @ copy
             room = tool.clearances(grasps.poses, grasps.widths, over.rotation[2], -over.position[2])
-            rows = np.flatnonzero((room > regrasp.SPARE - 0.3 * MM) & np.isfinite(self._costs))
+            rows = np.flatnonzero((room > regrasp.SPARE - 0.3 * MM) & allowed)
             ups = over.rotation[2] @ grasps.rotations[rows]
             scores = self._quality[rows] * ups[:, 2] ** 0.5 * (1 - np.abs(ups[:, 1])) ** 2
             options += [(score, row, copy) for score, row in zip(scores.tolist(), rows.tolist())]

@@ -20,6 +20,7 @@ from wellplate_placing.task.job import Job
 T = TypeVar("T")
 _WIDTH_TOLERANCE = 3 * MM
 _FURTHEST_SEEN = 12 * MM
+_WIDE_OPEN = 100 * MM  # as the planner takes the gripper to be
 _BEYOND_FLOOR, _SLIPPED, _MOST_BACK = 6 * MM, 1.5 * MM, 60 * MM
 
 
@@ -77,7 +78,7 @@ class PartHand:
         if lying:
             reach = (tips.inverse() @ lying[0].pose).apply(self._part.shape.vertices)[:, 2].max()
         back = tips @ Pose(UP * min(reach - tool.lowest(UP, width) + 3 * MM, _MOST_BACK))
-        short = top + self._spare - back.position[2] - tool.lowest(tips.rotation[2], width)
+        short = top + self._spare - back.position[2] - tool.lowest(tips.rotation[2], _WIDE_OPEN)
         return [back, back.shifted(UP * max(short, 2 * MM))]
 
     def leave(self, tips: Pose, way_out: Sequence[Pose], scene: Scene) -> Steps[None]:
@@ -99,7 +100,7 @@ class PartHand:
         box = np.minimum(corners.min(axis=0) * part, corners.max(axis=0) * part).sum()
         lowest = min(
             (tips @ self.held.pose).position[2] + box,
-            tips.position[2] + tool.lowest(tips.rotation[2], 0.1),
+            tips.position[2] + tool.lowest(tips.rotation[2], _WIDE_OPEN),
         )
         return tips.shifted(UP * max(height + self._spare - lowest, 0.0))
 

@@ -35,7 +35,7 @@ _SURE = 0.97
 _OVER = 3 * MM  # what the part stands on, when feeling begins
 _SET_DOWN_N = 0.6
 _AT_FLOOR, _SEEN_AT_FLOOR = 1.8 * MM, 2.8 * MM
-_ROUTES_TRIED = 8
+_ROUTES_TRIED, _RANKINGS = 8, 3
 
 
 class PartPhases:
@@ -179,15 +179,20 @@ class PartPhases:
 
     def _approach(self) -> State:
         hand, top = self._hand, self._top(self._tray)
-        ranked = self._chooser.ranked(self._lying, self._seen[self._tray])
-        self._senses.show([Guess(each.tips, each.quality) for each in ranked])
 
         def above(choice: Choice) -> Pose:
             return hand.way_out(choice.tips, choice.width, self._lying, top)[-1]
 
         self._robot.watch.expect_no_holder()
         self._picks += 1
-        choice = yield from hand.go_to_first(ranked, above, self._scene())
+        barred: list[Choice] = []
+        for _ in range(_RANKINGS):
+            ranked = self._chooser.ranked(self._lying, self._seen[self._tray], barred)
+            self._senses.show([Guess(each.tips, each.quality) for each in ranked])
+            choice = yield from hand.go_to_first(ranked, above, self._scene())
+            if choice or not ranked:
+                break
+            barred += ranked
         if choice is None:
             stuck = (
                 f"as the part lies on {self._tray}, no grasp within reach leads to "
