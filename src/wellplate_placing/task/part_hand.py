@@ -52,10 +52,12 @@ class PartHand:
                 Box("the part", Pose(), np.full(3, 3 * self._part.shape.radius)),
                 level=False,
             )
+        return Scene(scene.obstacles, self.box(self.held.pose), level=False)
+
+    def box(self, part: Pose) -> Box:
         corners = self._part.shape.vertices
         low, high = corners.min(axis=0), corners.max(axis=0)
-        centre = self.held.pose @ Pose((low + high) / 2)
-        return Scene(scene.obstacles, Box("the part", centre, high - low), level=False)
+        return Box("the part", part @ Pose((low + high) / 2), high - low)
 
     def go_to_first(
         self, options: Iterable[T], goal: Callable[[T], Pose], scene: Scene

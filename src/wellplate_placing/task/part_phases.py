@@ -345,7 +345,15 @@ class PartPhases:
         yield from hand.open(width)
         guesses = self._lying = belief.moved(held.guesses, tips) if held else []
         top = self._top(holder) + 2 * self._part.shape.radius * (held is None)
-        yield from hand.leave(tips, hand.way_out(tips, width, guesses, top), self._scene(holder))
+        scene = self._scene(holder)
+        try:
+            yield from hand.leave(tips, hand.way_out(tips, width, guesses, top), scene)
+        except TransferError as error:
+            if error.cause is not Cause.NO_PATH or not guesses:
+                raise
+            # No line leads out in this posture, but an arc round the part may.
+            around = Scene([*scene.obstacles, hand.box(guesses[0].pose)], level=False)
+            yield from self._robot.arm.travel(self._settings.cell.park.pose, around)
         return guesses
 
     def _retreat(self) -> State:
