@@ -18,6 +18,7 @@ from wellplate_placing.parts.cavity import triangles_of
 from wellplate_placing.parts.raster import rasterise
 from wellplate_placing.parts.relief import Relief
 from wellplate_placing.parts.shape import Shape
+from wellplate_placing.preparing import sampling
 from wellplate_placing.preparing.convex import convex_pieces
 from wellplate_placing.preparing.fitting import make_fixture
 from wellplate_placing.preparing.mesh import read_solid
@@ -159,3 +160,18 @@ def test_the_regrasp_graph_takes_any_kind_of_edge():
     costs = regrasp.distances(grasps(0), [*set_downs, hand_over])
     assert costs.tolist() == [0, 1, 2, 1, 1]
     assert regrasp.manipulability(np.array([0, 1, 2, math.inf])).tolist() == [1, 0.8, 0.4, 0]
+
+
+def test_a_wedge_on_its_slope_has_a_way_only_by_toppling(tmp_path):
+    shape = shape_of(read(triangles_of(OBJECTS["wedge"]()) * 1000, tmp_path))
+    rests = find_rests(shape)
+    frames = sampling.closing_axes(shape, rests)
+    across = np.flatnonzero(np.abs(frames[:, 1, 1]) > 0.99)[0]
+    grasps = sampling.grasps_about(shape, rests, frames, across)
+    lying = zip(rests.ups, -rests.heights)
+    clear = np.array([regrasp.clear_of(shape, grasps.poses, grasps.widths, *at) for at in lying])
+    slope, upright = rests.ups[:, 2].argmin(), rests.ups[:, 2].argmax()
+    plain = regrasp.distances(clear[upright], regrasp.set_downs(rests, clear))
+    assert np.isinf(plain[clear[slope]]).all()
+    graph = regrasp.Graph(shape, rests, grasps, clear)
+    assert graph.from_rests(graph.costs(clear[upright]))[slope] == 1

@@ -9,13 +9,13 @@ from typing import Callable, Iterator, Sequence
 
 import numpy as np
 
-from wellplate_placing.model.pose import Pose, wrap_angle
+from wellplate_placing.model.pose import UP, Pose, wrap_angle
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import Guess
 from wellplate_placing.parts import regrasp, tool
 from wellplate_placing.parts.part import Part
-from wellplate_placing.parts.shape import Poses
+from wellplate_placing.parts.shape import Poses, turning
 
 _CANDIDATES, _GUESSES, _APART = 16, 4, 5 * MM
 _SAME_GRASP, _MOVED, _AT_ONCE = 4 * MM, 20 * MM, 8
@@ -50,7 +50,7 @@ class Chooser:
         turns = np.column_stack([grasps.axes, grasps.places[:, 2]])
         self._directions = np.unique(turns, axis=0, return_inverse=True)[1].ravel()
         self._usable = within_stroke(part, settings)
-        self._changes = regrasp.set_downs(part.rests, part.clear & self._usable)
+        self._graph = regrasp.Graph(part.shape, part.rests, grasps, part.clear & self._usable)
         self._worth = np.ones(len(grasps))
         self._judged_at: Pose | None = None
 
@@ -80,7 +80,7 @@ class Chooser:
 
     def _plan(self) -> None:
         part = self._part
-        self._costs = regrasp.distances(self._seating > 0, self._changes)
+        self._costs = self._graph.costs(self._seating > 0)
         self._quality = part.grasps.graspability * self._worth
         if self._task_aware:
             observability = _BLIND + (1 - _BLIND) * part.observability
@@ -168,30 +168,29 @@ class Chooser:
     def set_downs(self, held: Pose, width: float, tray: Pose, hand: Pose) -> Iterator[Pose]:
         """Those that set it down in the middle of the tray; on the shortest path first."""
         part, grasp, rests = self._part, Poses.of([held.inverse()]), self._part.rests
-        onward = [regrasp.onward(each, self._costs) for each in self._changes]
-        best = [self._best_next(each.take) for each in self._changes]
 
-        def order(rest: int) -> tuple[bool, float, float]:
-            return not rests.steady[rest], onward[rest], -self._quality[best[rest]]
+        def order(change: regrasp.SetDown) -> tuple[bool, float, bool, float]:
+            onward, topples = regrasp.onward(change, self._costs), change.tilted is not None
+            quality = self._quality[self._best_next(change.take)]
+            return not rests.steady[change.rest], onward, topples, -quality
 
-        for rest in sorted(range(len(rests)), key=order):
-            ups = rests.ups[rest] @ part.shape.symmetries
-            rooms = [
-                tool.clearances(grasp, np.array([width]), up, -rests.heights[rest])[0] for up in ups
-            ]
+        for change in sorted(self._graph.changes, key=order):
+            up = rests.ups[change.rest] if change.tilted is None else change.tilted
+            floor, ups = (part.shape.vertices @ up).min(), up @ part.shape.symmetries
             level = [
-                (abs(up @ grasp.rotations[0, :, 1]), n)
-                for n, up in enumerate(ups)
-                if rooms[n] > -MM
+                (abs(each @ grasp.rotations[0, :, 1]), copy)
+                for copy, each in enumerate(ups)
+                if tool.clearances(grasp, np.array([width]), each, floor)[0] > -MM
             ]
             if not level:
                 continue
-            lying = [tray @ rests.pose(rest, yaw) for yaw in _SET_DOWN_YAWS]
-            turn = Pose(rotation=part.shape.symmetries[min(level)[1]])
-            goals = {id(tips): (tips, at) for at in lying for tips in [at @ turn @ grasp[0]]}
-            later = []
+            let_go = Pose(-floor * UP, turning(up) @ part.shape.symmetries[min(level)[1]])
+            fallen = turning(turning(up) @ rests.ups[change.rest]) @ turning(up)
+            places = [tray @ Pose.from_rpy(yaw=yaw) for yaw in _SET_DOWN_YAWS]
+            goals = {id(tips): (tips, at) for at in places for tips in [at @ let_go @ grasp[0]]}
+            lying, later = Pose(rests.heights[change.rest] * UP, fallen), []
             for tips in self._easiest([each for each, _ in goals.values()], hand):
-                if self._can_take(goals[id(tips)][1], best[rest]):
+                if self._can_take(goals[id(tips)][1] @ lying, self._best_next(change.take)):
                     yield tips
                 else:
                     later.append(tips)

@@ -65,9 +65,8 @@ def regrasps(
 ) -> np.ndarray:
     """The fewest from each rest, for an arm that reaches everything."""
     seating = regrasp.clear_of(shape, grasps.poses, grasps.widths, *regrasp.rim(fixture))
-    changes = regrasp.set_downs(rests, clear)
-    costs = regrasp.distances(seating, changes)
-    return np.array([regrasp.onward(change, costs) - change.cost for change in changes])
+    graph = regrasp.Graph(shape, rests, grasps, clear)
+    return graph.from_rests(graph.costs(seating))
 
 
 def _choose_fixture(
