@@ -73,14 +73,9 @@ class PartMarkers:
             markers[-1].points = self._surfaces[part]
         if guesses:
             shares = "  ".join(f"{each.weight:.0%}" for each in guesses[:_NUMBERED])
-            markers.append(
-                text(
-                    "part poses",
-                    shares,
-                    frame.apply(guesses[0].pose.position) - (0, 0, 0.04),
-                    0.012,
-                )
-            )
+            beside = np.array([1, 0, 0.3]) * (self._parts[part].shape.radius + 20 * MM)
+            at = frame.apply(guesses[0].pose.position) + beside
+            markers.append(text("part poses", shares, at, 0.01))
         return markers
 
 

@@ -34,7 +34,7 @@ State = Steps[Optional[Phase]]
 _SURE = 0.97
 _OVER = 3 * MM  # what the part stands on, when feeling begins
 _SET_DOWN_N = 0.6
-_AT_FLOOR, _SEEN_AT_FLOOR = 1.8 * MM, 2.8 * MM
+_AT_FLOOR, _CENTRE_SEEN, _CORNER_SEEN = 1.8 * MM, 2.8 * MM, 4 * MM
 _ROUTES_TRIED, _RANKINGS = 8, 3
 
 
@@ -371,13 +371,17 @@ class PartPhases:
         if released:
             pose = self._seen[self._target].inverse() @ self._goal
         seen = yield from self._ask(PartQuery.SEATED, self._target, [Guess(pose)], anew=True)
-        corners = self._part.shape.vertices
-        heights = [each.pose.apply(corners)[:, 2] - pose.apply(corners)[:, 2] for each in seen]
-        if not seen or np.abs(heights).max() > _SEEN_AT_FLOOR:
+        if not seen or not self._stands_as(seen[0].pose, pose):
             raise TransferError(
                 Cause.NOT_SEATED,
                 f"the camera does not see the part seated in {self._target}; seat it by hand",
             )
+
+    def _stands_as(self, seen: Pose, seated: Pose) -> bool:
+        """The camera tells a small part's tilt less well than its height."""
+        points = np.vstack([np.zeros(3), self._part.shape.vertices])
+        centre, *corners = np.abs(seen.apply(points) - seated.apply(points))[:, 2]
+        return bool(centre < _CENTRE_SEEN and max(corners) < _CORNER_SEEN)
 
     def _set_down(self) -> State:
         hand, tray = self._hand, self._seen[self._tray]
