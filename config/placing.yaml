@@ -46,5 +46,5 @@ placing:
     press_n: 1.5              # with which a part is pressed into its fixture
     tries: 3                  # at the fixture; then the part stays on its tray
     picks: 8                  # the most times that it is taken from the tray, regrasps included
-    grasps: task              # agnostic: choose by graspability alone
+    grasps: task              # agnostic: choose the first by graspability alone
     senses: both              # touch or vision: locate the held part by that alone

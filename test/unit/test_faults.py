@@ -11,7 +11,7 @@ from wellplate_placing.bench.faults import stop_began
 from wellplate_placing.bench.local_bus import LocalBus
 from wellplate_placing.cli.main import main
 from wellplate_placing.drivers import dynamixel
-from wellplate_placing.model import settings, topics
+from wellplate_placing.model import sim_settings, topics
 from wellplate_placing.model.kinematics import Arm
 from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose, norm
@@ -88,7 +88,7 @@ def forces(heard):
 
 
 def test_the_settings_know_every_fault():
-    assert tuple(FAULTS) == settings.FAULTS
+    assert tuple(FAULTS) == sim_settings.FAULTS
 
 
 def test_the_moment_is_drawn_over_the_phases_or_pinned():

@@ -87,6 +87,12 @@ class Chooser:
             ease = np.where(self._seating > 0, self._seating, 1) ** 0.5
             self._quality *= observability * regrasp.manipulability(self._costs) * ease
 
+    def picked(self) -> None:
+        """As in the paper, only the first grasp may be task-agnostic; regrasps follow the graph."""
+        if not self._task_aware:
+            self._task_aware = True
+            self._plan()
+
     def cannot_seat(self, grasp: int) -> None:
         """The arm found no way there, so all grasps from that direction need a regrasp."""
         self._seating[self._directions == self._directions[grasp]] = 0

@@ -237,6 +237,7 @@ class PartPhases:
     def _lift(self) -> State:
         hand = self._hand
         self._ledger.lift(a1="")
+        self._chooser.picked()
         hand.expect_part()
         high = max(self._top(name) for name in (self._tray, self._target))
         tips = hand.raised((yield from hand.tips()), high + self._settings.motion.lift_mm * MM / 2)
