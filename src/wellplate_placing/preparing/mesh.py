@@ -47,8 +47,8 @@ def _read(path: Path) -> np.ndarray:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
-    if suffix == ".obj" or content.lstrip(b"\xef\xbb\xbf \r\n")[:5] == b"solid":
-        content = _plain(content) if b"\0" not in content else content
+    if b"\0" not in content and b"format binary" not in content[:40]:
+        content = _plain(content)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
