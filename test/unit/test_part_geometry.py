@@ -133,6 +133,7 @@ def test_a_fixture_leaves_one_millimetre_and_takes_the_part_one_way_up(tmp_path)
     assert holds(Pose.from_rpy((0.0008, 0, 0))) and holds(Pose.from_rpy(yaw=math.pi))
     assert not holds(Pose.from_rpy((0.0015, 0, 0))) and not holds(Pose.from_rpy((0, 0, 0.001)))
     assert not holds(Pose.from_rpy((0, 0, 0.026), roll=math.pi))
+    assert not holds(Pose.from_rpy((0, 0, 0.038 * 0.03), pitch=0.03)), "one end is 2 mm up"
 
 
 def test_convex_pieces_keep_the_faces_where_they_are():

@@ -13,7 +13,8 @@ from wellplate_placing.model.schema import MM
 from wellplate_placing.parts.shape import Shape
 
 CLEARANCE = 1 * MM  # all round
-_MOST_LEAN = math.radians(12)
+_MOST_LEAN, _ROCKING = math.radians(12), 0.7 * MM  # of a tube on its tip, as the clearance allows
+_FOOT = 0.05 * MM
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +31,11 @@ class Fixture:
 
     def holds(self, shape: Shape, pose: Pose, aside: float, above: float) -> bool:
         """Whether a part in this pose stands in the cavity, the right way up, give or take."""
-        upright = (pose.rotation[2] @ shape.symmetries @ self.seat.rotation[2]).max()
-        lowest = pose.apply(shape.vertices)[:, 2].min()
-        if upright < math.cos(_MOST_LEAN) or abs(lowest) > above:
+        pose = max(shape.copies(pose), key=lambda each: each.rotation[2] @ self.seat.rotation[2])
+        heights = pose.apply(shape.vertices)[:, 2]
+        lowest, feet = heights.min(), self.seat.apply(shape.vertices)[:, 2] < _FOOT
+        leans = pose.rotation[2] @ self.seat.rotation[2] < math.cos(_MOST_LEAN)
+        if leans or abs(lowest) > above or heights[feet].max() > above + _ROCKING:
             return False
         points = pose.apply(np.vstack([shape.points, shape.vertices]))
         low = points[points[:, 2] - lowest < self.depth - self.chamfer, :2] / MM

@@ -10,6 +10,7 @@ The part is also set down when the robot is unsure of it: a second look settles 
 from __future__ import annotations
 
 import itertools
+import math
 from typing import Callable, Optional, Sequence
 
 import numpy as np
@@ -34,7 +35,7 @@ State = Steps[Optional[Phase]]
 _SURE = 0.97
 _OVER = 3 * MM  # what the part stands on, when feeling begins
 _SET_DOWN_N = 0.6
-_AT_FLOOR, _CENTRE_SEEN, _CORNER_SEEN = 1.8 * MM, 2.8 * MM, 4 * MM
+_CENTRE_FELT, _CORNER_FELT, _CENTRE_SEEN, _CORNER_SEEN = 1.8 * MM, 3 * MM, 2.8 * MM, 4 * MM
 _ROUTES_TRIED, _RANKINGS = 8, 3
 
 
@@ -142,7 +143,12 @@ class PartPhases:
         if not self._seen:
             yield from park(self._robot, self._settings, scene)
         elif self._robot.where().distance_to(goal) > 5 * MM:
-            yield from self._robot.arm.travel(goal, scene)
+            try:
+                yield from self._robot.arm.travel(goal, scene)
+            except TransferError as error:
+                if error.cause is not Cause.NO_PATH:
+                    raise
+                yield from park(self._robot, self._settings, scene)  # which rises first
 
     def _let_go_again(self) -> Steps[None]:
         """The last transfer ended with the fingers closed on the part, where it stands."""
@@ -324,13 +330,14 @@ class PartPhases:
         return Phase.RELEASE
 
     def _check(self) -> Steps[None]:
+        yield from self._hand.feel_again()  # a part that catches on one side turns in the fingers
         assert self._hand.held
         pose = (yield from self._hand.tips()) @ self._hand.held.pose
-        high = pose.position[2] - self._goal.position[2]
-        if high > _AT_FLOOR:
+        centre, corner = self._heights(pose, self._goal)
+        if centre > _CENTRE_FELT or corner > _CORNER_FELT:
             raise TransferError(
                 Cause.NOT_SEATED,
-                f"the part stopped {high / MM:.1f} mm above the floor of {self._target}; "
+                f"the part stopped {max(centre, corner) / MM:.1f} mm above the floor of {self._target}; "
                 "look for something in the cavity",
             )
 
@@ -372,17 +379,18 @@ class PartPhases:
         if released:
             pose = self._seen[self._target].inverse() @ self._goal
         seen = yield from self._ask(PartQuery.SEATED, self._target, [Guess(pose)], anew=True)
-        if not seen or not self._stands_as(seen[0].pose, pose):
+        centre, corner = self._heights(seen[0].pose, pose) if seen else (math.inf, math.inf)
+        if abs(centre) > _CENTRE_SEEN or corner > _CORNER_SEEN:
             raise TransferError(
                 Cause.NOT_SEATED,
                 f"the camera does not see the part seated in {self._target}; seat it by hand",
             )
 
-    def _stands_as(self, seen: Pose, seated: Pose) -> bool:
-        """The camera tells a small part's tilt less well than its height."""
-        points = np.vstack([np.zeros(3), self._part.shape.vertices])
-        centre, *corners = np.abs(seen.apply(points) - seated.apply(points))[:, 2]
-        return bool(centre < _CENTRE_SEEN and max(corners) < _CORNER_SEEN)
+    def _heights(self, pose: Pose, seated: Pose) -> tuple[float, float]:
+        """By how much its centre is too high, and the highest of its corners."""
+        corners = self._part.shape.vertices
+        above = pose.apply(corners)[:, 2] - seated.apply(corners)[:, 2]
+        return float(pose.position[2] - seated.position[2]), float(above.max())
 
     def _set_down(self) -> State:
         hand, tray = self._hand, self._seen[self._tray]

@@ -27,7 +27,7 @@ from wellplate_placing.task.timing import s_curve
 _JOINT_MARGIN = 0.05
 _SHARE_OF_LIMITS = 0.6  # of the arm's own; the rest is left for braking
 _DETOUR_HEIGHTS = (0.05, 0.15, 0.3)
-_SHOULDER_LIFTS = (0.0, 0.2, 0.5)
+_SHOULDER_LIFTS, _ARC_HEIGHT = (0.0, 0.2, 0.5), 0.15
 _BRAKING_S = (0.12, 0.4)
 _BRAKING_RAD_S2 = 2.2  # of the fastest joint, on average
 
@@ -71,12 +71,15 @@ class Planner:
         raise refusals[0]
 
     def _through_joints(self, start: np.ndarray, goal: Pose, scene: Scene) -> list[Trajectory]:
-        """Directly, or in an arc that the shoulder lifts; none if all of those are blocked."""
+        """Directly, or in an arc that lifts the grip; none if all of those are blocked."""
+        rising = self._arm.jacobian(start)[2]
+        lifts = [-each * np.eye(len(start))[1] for each in _SHOULDER_LIFTS]
+        lifts.append(_ARC_HEIGHT * rising / (rising @ rising))  # for an elbow that lies sideways
         for end in postures(self._arm, goal):
-            for lift in _SHOULDER_LIFTS:
+            for lift in lifts:
                 shares = np.linspace(0, 1, max(8, math.ceil(np.abs(end - start).max() / 0.15)))
                 waypoints = start + np.outer(shares, end - start)
-                waypoints[:, 1] -= lift * np.sin(math.pi * shares)
+                waypoints += np.outer(np.sin(math.pi * shares), lift)
                 if not self._arm.within_limits(waypoints, _JOINT_MARGIN):
                     continue
                 grips = [self._arm.forward(each) for each in waypoints]
