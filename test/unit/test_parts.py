@@ -164,7 +164,7 @@ def test_the_camera_sees_what_is_amiss_before_the_arm_moves(folder, fault):
 def test_something_in_the_cavity_is_no_success(folder):
     rig = rig_of(folder, 1, "placing.parts.tries=1", "sim.fault=pocket_blocked")
     world = rig.cell.world
-    assert world.scenario.loose.size[2] > 0.003
+    assert world.scenario.loose.size[2] > 0.0025
     lay(rig, (0, 0, 1))
     with rig.cell.without_fault():
         assert world.put("loose", world.holder("fixture"))

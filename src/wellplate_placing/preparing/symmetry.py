@@ -19,7 +19,7 @@ _ORDERS = (8, 6, 5, 4, 3, 2)
 def find_symmetries(triangles: np.ndarray) -> np.ndarray:
     """From the main axis, and a half turn across it. Of a cube's 24, that finds 8."""
     area = np.linalg.norm(area_normals(triangles), axis=1).sum()
-    dense = surface_points(triangles, min(round(area / (0.2 * MM) ** 2), 600_000))
+    dense = surface_points(triangles, min(round(float(area) / (0.2 * MM) ** 2), 600_000))
     tree, probes = cKDTree(dense, balanced_tree=False), surface_points(triangles, 4000)
 
     def same(axis: np.ndarray, angle: float) -> bool:

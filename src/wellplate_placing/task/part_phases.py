@@ -337,8 +337,8 @@ class PartPhases:
         if centre > _CENTRE_FELT or corner > _CORNER_FELT:
             raise TransferError(
                 Cause.NOT_SEATED,
-                f"the part stopped {max(centre, corner) / MM:.1f} mm above the floor of {self._target}; "
-                "look for something in the cavity",
+                f"the part stopped {max(centre, corner) / MM:.1f} mm above the floor of "
+                f"{self._target}; look for something in the cavity",
             )
 
     def _release(self) -> State:
