@@ -86,11 +86,8 @@ def prepare_into(
     mass_g: float | None = None,
 ) -> tuple[Part, float]:
     """Shows its progress. Returns the part and its mass."""
-    try:
-        from wellplate_placing.preparing.mesh import read_solid
-        from wellplate_placing.preparing.prepare import STEPS, prepare  # torch is slow to load
-    except ModuleNotFoundError as error:
-        raise InputError(f"this needs {error.name}: pip install trimesh manifold3d") from error
+    from wellplate_placing.preparing.mesh import read_solid
+    from wellplate_placing.preparing.prepare import STEPS, prepare  # torch is slow to load
 
     solid = read_solid(mesh, units)
     mass_kg = max(solid.volume() * _KG_PER_MM3, 5e-4) if mass_g is None else mass_g / 1000

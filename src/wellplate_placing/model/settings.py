@@ -481,6 +481,11 @@ class Settings(Section):
                     "alike, and a holder has `a1`"
                 )
 
+    def parts_for(self, holder: str) -> list[str]:
+        """A tray takes any part, a fixture its own, and a plate's holder none."""
+        spec = self.holders[holder]
+        return [name for name in self.parts if spec.tray or name == spec.part]
+
     def _check_parts(self) -> None:
         for name in set(self.parts) & set(self.labware):
             raise ValueError(f"parts.{name}: labware has that name too")

@@ -128,10 +128,9 @@ class Referee:
         for name, holder in world.scenario.holders.items():
             if part or holder.spec.for_parts:
                 inside, own = world.holder(name).inverse() @ pose, world.scenario.plates[plate].kind
-                fits = part and holder.spec.part == own
                 if (
                     part
-                    and fits
+                    and holder.spec.part == own
                     and part.fixture.holds(part.shape, inside, _SEATED_HEIGHT, _SEATED_HEIGHT)
                 ):
                     return name

@@ -204,7 +204,7 @@ def _kinds_of_plate(configuration: Configuration, labware: str, source: str) -> 
     for name, kind in kinds.items():
         spec = settings.holders[name]
         if kind in settings.parts or spec.for_parts:
-            if kind not in (settings.parts if spec.tray else [spec.part]):
+            if kind not in settings.parts_for(name):
                 raise InputError(f"holders.{name} does not take {kind}")
         elif not spec.fits(settings.labware[kind]):
             raise InputError(f"labware.{kind} is larger than the pocket of holders.{name}")

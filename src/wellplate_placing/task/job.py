@@ -107,7 +107,7 @@ def check_holder(name: str, settings: Settings) -> None:
 def check_fit(labware: str, holder: str, settings: Settings) -> None:
     spec = settings.holders[holder]
     if labware in settings.parts or spec.for_parts:
-        if labware not in (settings.parts if spec.tray else [spec.part]):
+        if labware not in settings.parts_for(holder):
             takes = spec.part or ("parts" if spec.tray else "plates")
             raise TransferError(Cause.BAD_GOAL, f"{holder} takes {takes}, and not {labware}")
     elif not spec.fits(settings.labware[labware]):

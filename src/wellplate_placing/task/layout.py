@@ -106,7 +106,7 @@ def tallest(settings: Settings, name: str, last: Plate | None, ours: Labware) ->
     """Of all that a holder may carry: a plate like ours, its usual one, the last one, its parts."""
     holder, kinds = settings.holders[name], settings.labware
     if holder.for_parts:
-        parts = [each for kind, each in settings.parts.items() if holder.part in (None, kind)]
+        parts = [settings.parts[kind] for kind in settings.parts_for(name)]
         return max((2 * load(each.folder).shape.radius for each in parts), default=0.0)
     others = [kinds[kind] for kind in (holder.labware, last and last.labware) if kind in kinds]
     return max(kind.height_mm for kind in (ours, *others)) * MM

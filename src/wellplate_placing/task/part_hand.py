@@ -134,14 +134,11 @@ class PartHand:
         grip = tips @ (yield from self._senses.tips()).inverse()
         yield from self._robot.arm.straight(grip.shifted(-self._error), scene)
 
-    def open(self, width: float, wait: bool = True) -> Steps[None]:
+    def open(self, width: float) -> Steps[None]:
         self._robot.watch.expect_no_plate()
         self.held = None
         opening = min(width + 2 * tool.GAP, self._settings.devices.gripper.open_width_mm * MM)
-        if wait:
-            yield from self._robot.gripper.move(opening, self._force)
-        else:
-            self._robot.gripper.send(opening, self._force)
+        yield from self._robot.gripper.move(opening, self._force)
 
     def close(self, lying: Sequence[Guess]) -> Steps[bool]:
         """Whether the fingers hold the part, in a pose that the senses agree on."""

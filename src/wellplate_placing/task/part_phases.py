@@ -113,7 +113,7 @@ class PartPhases:
         names = list(dict.fromkeys((self._tray, self._target)))
         self._seen = dict((yield from robot.eyes.locate(names)))
         if holder == self._target:
-            yield from self._confirm(None)
+            yield from self._confirm(released=False)
             return None
         if holder and self._settings.method != "simple" and not self._picks:
             yield from robot.touch.tare(loaded=False)
@@ -248,7 +248,7 @@ class PartPhases:
         high = max(self._top(name) for name in (self._tray, self._target))
         tips = hand.raised((yield from hand.tips()), high + self._settings.motion.lift_mm * MM / 2)
         yield from hand.move(tips, self._scene(self._tray))
-        if self._sureness() < _SURE and self._feeling:
+        if self._feeling and self._sureness() < _SURE:
             unsure = "sight and touch left it open which way the part lies"
             self._trouble = TransferError(Cause.PART_NOT_RECOGNISED, unsure)
             self._chooser.failed(self._choice.grasp)
@@ -342,7 +342,7 @@ class PartPhases:
             )
 
     def _release(self) -> State:
-        self._released = yield from self._let_go(self._target)
+        yield from self._let_go(self._target)
         return Phase.RETREAT
 
     def _let_go(self, holder: str) -> Steps[Sequence[Guess]]:
@@ -367,10 +367,10 @@ class PartPhases:
     def _retreat(self) -> State:
         if self._feeling:
             yield from self._park(holding=False)
-        yield from self._confirm(self._released[0].pose)
+        yield from self._confirm(released=True)
         return None
 
-    def _confirm(self, released: Pose | None) -> Steps[None]:
+    def _confirm(self, released: bool) -> Steps[None]:
         """Looks at the part in its fixture. One that was not seen to go there may stand any way."""
         self.plate_in, fixture = self._target, self._part.fixture
         if not self._feeling or self._target == self._tray:
