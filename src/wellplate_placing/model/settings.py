@@ -481,7 +481,7 @@ class Settings(Section):
                     "alike, and a holder has `a1`"
                 )
 
-    def parts_for(self, holder: str) -> list[str]:
+    def parts_for(self, holder: str) -> List[str]:
         """A tray takes any part, a fixture its own, and a plate's holder none."""
         spec = self.holders[holder]
         return [name for name in self.parts if spec.tray or name == spec.part]
