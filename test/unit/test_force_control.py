@@ -9,7 +9,7 @@ from wellplate_placing.control.wrench import WrenchCleaner
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Latest
 from wellplate_placing.model.errors import Cause, TransferError
-from wellplate_placing.model.kinematics import READY
+from wellplate_placing.model.kinematics import READY, Arm
 from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose, rotation_from_rpy, rotation_from_vector
 from wellplate_placing.model.signals import ForceCommand, Joints, Tare, Wrench
@@ -99,8 +99,8 @@ def test_bias_tool_and_plate_are_taken_out_at_any_tilt():
 class Loop:
     """The force stage, with its inputs in our hands."""
 
-    def __init__(self):
-        self.bus, self.now = LocalBus(), 0.0
+    def __init__(self, joints=READY):
+        self.bus, self.now, self.joints = LocalBus(), 0.0, joints
         ForceLoop(self.bus, SETTINGS)
         self.twist, self.state = (Latest(self.bus, t) for t in (topics.TWIST, topics.FORCE_STATE))
         self.bus.post(topics.TARE.name, Tare(0.0, False))
@@ -110,7 +110,7 @@ class Loop:
         for _ in range(round(seconds / DT)):
             self.now += DT
             if joints:
-                self.bus.post(topics.JOINTS.name, Joints(self.now, READY, np.zeros(7)))
+                self.bus.post(topics.JOINTS.name, Joints(self.now, self.joints, np.zeros(7)))
             if wrench is not None:
                 torque = np.full(3, noise * math.sin(1000 * self.now))
                 self.bus.post(topics.RAW_WRENCH.name, Wrench(self.now, np.full(3, wrench), torque))
@@ -160,3 +160,15 @@ def test_an_arm_that_ignores_its_twists_is_a_fault():
     loop = Loop()
     assert not loop.run(0.7)
     assert loop.state.message.cause == "arm_fault"
+
+
+@pytest.mark.parametrize("joint", [0, 3, 5])
+def test_a_joint_may_leave_its_stop_but_is_not_driven_into_it(joint):
+    arm = Arm()
+    for stop, outwards in ((arm.lower, -1), (arm.upper, 1)):
+        joints = READY.copy()
+        joints[joint] = stop[joint] - outwards * 0.015
+        speed = (arm.inverse_jacobian(joints) @ (1, 1, 1, 0, 0, 0))[joint]
+        loop, into_it = Loop(joints), speed * outwards > 0
+        assert loop.run(0.1) != into_it
+        assert (f"joint {joint + 1} is about" in loop.state.message.message) == into_it

@@ -7,10 +7,14 @@ import math
 import numpy as np
 
 from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.kinematics import Arm
 from wellplate_placing.model.pose import Pose, cross, limit_length, norm
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Force
 from wellplate_placing.model.signals import ForceCommand, Twist
+
+_NEAR_A_STOP, _AT_A_STOP = 0.2, 0.02  # rad
+_BRAKING_S = 0.1
 
 
 class ForceController:
@@ -66,3 +70,17 @@ class ForceController:
                 "the grip went further under force control than force.max_travel_mm; "
                 "the holder may be giving way",
             )
+
+
+def check_joint_stops(arm: Arm, joints: np.ndarray, twist: Twist) -> None:
+    """Raises TransferError for a twist that would trip the arm's reflex at a joint's stop."""
+    if arm.within_limits(joints, _NEAR_A_STOP):
+        return
+    speeds = arm.inverse_jacobian(joints) @ np.append(twist.linear, twist.angular)
+    room = np.where(speeds > 0, arm.upper - joints, joints - arm.lower)
+    cramped = np.flatnonzero((speeds != 0) & (room < _AT_A_STOP + _BRAKING_S * np.abs(speeds)))
+    if cramped.size:
+        raise TransferError(
+            Cause.TRAVEL_LIMIT,
+            f"joint {cramped[0] + 1} is about to meet its stop; turn or move what the arm works on",
+        )

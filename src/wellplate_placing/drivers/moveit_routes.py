@@ -106,13 +106,9 @@ class Routes:
             )
         if np.abs(np.diff(waypoints, axis=0)).max() > _LARGEST_STEP_RAD:
             raise _no_path(f"a joint would jump on the line to {_place(goal)}")
-        if not self._arm.within_limits(waypoints[1:], self._joint_margin(start)):
+        if not self._arm.within_limits(waypoints[1:], self._arm.margin_from(start, _JOINT_MARGIN)):
             raise _no_path(f"the line to {_place(goal)} runs a joint into its stop")
         return smooth_path(waypoints)
-
-    def _joint_margin(self, start: np.ndarray) -> float:
-        """An arm that already stands near a stop must be able to leave it."""
-        return _JOINT_MARGIN if self._arm.within_limits(start, _JOINT_MARGIN) else 0.0
 
     def _upright_way(self, start: np.ndarray, goal: Pose, scene: Scene) -> list[BSpline]:
         here = self._arm.forward(start)

@@ -69,6 +69,10 @@ class Arm:
     def within_limits(self, joints: np.ndarray, margin: float = 0.0) -> bool:
         return bool((joints >= self.lower + margin).all() and (joints <= self.upper - margin).all())
 
+    def margin_from(self, start: np.ndarray, usual: float) -> float:
+        """An arm that already stands near a stop must be able to leave it."""
+        return usual if self.within_limits(start, usual) else 0.0
+
 
 def _matrix(pose: Pose) -> np.ndarray:
     matrix = np.eye(4)

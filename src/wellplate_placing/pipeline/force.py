@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from wellplate_placing.control.force import ForceController
+from wellplate_placing.control.force import ForceController, check_joint_stops
 from wellplate_placing.control.plausibility import CrossCheck, FollowingCheck, InertiaCheck
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus, Latest
@@ -41,7 +41,7 @@ class ForceLoop:
         self._source = touch if settings.by_touch else sensor
         self._needed = [self._source, touch] if settings.reads_dots else [sensor]
         self._grip: Pose | None = None
-        self._joints_at = -math.inf
+        self._joints, self._joints_at = np.zeros(7), -math.inf
         self._controller: ForceController | None = None
         self._fault: TransferError | None = None
         self._tool, self._tare = settings.tool, Tare(0.0, loaded=True)
@@ -70,7 +70,8 @@ class ForceLoop:
 
     def _on_joints(self, joints: Joints) -> None:
         if math.isfinite(sum(joints.positions.tolist())):
-            self._grip, self._joints_at = self._arm.forward(joints.positions), joints.stamp
+            self._joints, self._joints_at = joints.positions, joints.stamp
+            self._grip = self._arm.forward(joints.positions)
 
     def _on_wrench(self, source: ForceSource, reading: Wrench) -> None:
         contact = source.add(reading, self._grip) if self._grip else None
@@ -118,6 +119,7 @@ class ForceLoop:
             try:
                 if not self._fault:
                     twist = self._controller.step(now, self._grip, source.force, command)
+                    check_joint_stops(self._arm, self._joints, twist)
                     self._cross_check(now)
                     self._following.add(now, self._grip.position, twist.linear)
                     self._twists.publish(twist)

@@ -75,12 +75,13 @@ class Planner:
         rising = self._arm.jacobian(start)[2]
         lifts = [-each * np.eye(len(start))[1] for each in _SHOULDER_LIFTS]
         lifts.append(_ARC_HEIGHT * rising / (rising @ rising))  # for an elbow that lies sideways
+        margin = self._arm.margin_from(start, _JOINT_MARGIN)
         for end in postures(self._arm, goal):
             for lift in lifts:
                 shares = np.linspace(0, 1, max(8, math.ceil(np.abs(end - start).max() / 0.15)))
                 waypoints = start + np.outer(shares, end - start)
                 waypoints += np.outer(np.sin(math.pi * shares), lift)
-                if not self._arm.within_limits(waypoints, _JOINT_MARGIN):
+                if not self._arm.within_limits(waypoints, margin):
                     continue
                 grips = [self._arm.forward(each) for each in waypoints]
                 steps = [(a.distance_to(b), a.angle_to(b)) for a, b in zip(grips, grips[1:])]
@@ -140,7 +141,7 @@ class Planner:
         unturned = Pose(goal.position, rotation_from_rpy(0, 0, -yaw) @ goal.rotation)
         # Leaning towards the ready posture keeps the elbow from drifting over many moves.
         lean = min(1.0, here.distance_to(goal)) / count
-        waypoints = [start]
+        waypoints, margin = [start], self._arm.margin_from(start, _JOINT_MARGIN)
         for fraction in np.linspace(0, 1, count + 1)[1:]:
             pose = here.interpolate(unturned, fraction)
             pose = Pose(pose.position, rotation_from_rpy(0, 0, fraction * yaw) @ pose.rotation)
@@ -148,7 +149,7 @@ class Planner:
             joints = self._arm.inverse(pose, last + lean * limit_length(READY - last, 1.0))
             if joints is None or np.abs(joints - last).max() > 0.5:
                 return None
-            if not self._arm.within_limits(joints, _JOINT_MARGIN):
+            if not self._arm.within_limits(joints, margin):
                 return None
             waypoints.append(joints)
         return np.array(waypoints)
