@@ -14,11 +14,14 @@ from wellplate_placing.doctor.recording import TOPICS, Recording
 from wellplate_placing.doctor.streams import check_frames
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.loading import load
+from wellplate_placing.model.signals import DepthImage
+
+WITH_DEPTH = ["depth.in_hand=true"]
 
 
 @pytest.fixture(scope="module")
 def messages():
-    rig, heard = Rig(load(), seed=1, images=True), []
+    rig, heard = Rig(load([], WITH_DEPTH), seed=1, images=True), []
     for topic in TOPICS:
         keep = functools.partial(lambda *each: heard.append((rig.bus.now(), *each)), topic)
         rig.bus.subscribe(topic, keep)
@@ -33,7 +36,7 @@ def troubles(messages, spoiled=None, change=None, overrides=()):
         signal = change(signal) if topic is spoiled else signal
         if signal is not None:
             heard.add(topic, now, topic.frame, signal)
-    findings = check_signals(heard, load([], overrides).robot, [], images=True)
+    findings = check_signals(heard, load([], [*WITH_DEPTH, *overrides]).robot, [], images=True)
     return {
         each.name: f"{each.status.value}: {each.message}"
         for each in findings
@@ -103,6 +106,14 @@ def test_the_simulated_cell_passes_every_check(messages):
         (topics.CAMERA_INFO, nothing, "camera", "failed: camera/color/camera_info"),
         (topics.WRIST_IMAGE, changed(rgb=lambda i: i.rgb[:360]), "wrist_camera", "failed: .*x 360"),
         (topics.WRIST_IMAGE, lambda _: ValueError("no rgb8"), "wrist_camera", "failed: .*no rgb8"),
+        (topics.DEPTH_IMAGE, nothing, "depth", "failed: nothing on camera/aligned_depth"),
+        (topics.DEPTH_INFO, nothing, "depth", "failed: .*camera_info is silent"),
+        (
+            topics.DEPTH_IMAGE,
+            lambda frame: DepthImage(frame.stamp, np.full((4, 4), np.nan)),
+            "depth",
+            "failed: only 0% of its pixels",
+        ),
         (topics.FINGERS, nothing, "fingers", "failed: .* 40, 41, 42, 43"),
         (
             topics.FINGERS,

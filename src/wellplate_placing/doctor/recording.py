@@ -8,7 +8,7 @@ from typing import Any
 
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Topic
-from wellplate_placing.model.signals import Image, Text
+from wellplate_placing.model.signals import DepthImage, Image, Text
 
 # The devices' nodes say why they are silent, since no one else may open what they hold.
 FAULTS = {
@@ -23,6 +23,8 @@ TOPICS: tuple[Topic[Any], ...] = (
     *topics.GEL_IMAGE.values(),
     topics.CAMERA_IMAGE,
     topics.CAMERA_INFO,
+    topics.DEPTH_IMAGE,
+    topics.DEPTH_INFO,
     topics.WRIST_IMAGE,
     topics.WRIST_INFO,
     topics.MARKERS,
@@ -59,7 +61,7 @@ class Recording:
         if isinstance(signal, ValueError):
             stream.error = str(signal)
             return
-        if isinstance(signal, Image):
+        if isinstance(signal, (Image, DepthImage)):
             stream.signals.clear()
         stream.signals.append(signal)
         stream.frame = frame

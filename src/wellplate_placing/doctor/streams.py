@@ -20,6 +20,7 @@ WRENCH_LEAST_HZ, GEL_LEAST_HZ = 100, 8
 _JOINTS_LEAST_HZ, _STATE_LEAST_HZ, _CAMERA_LEAST_HZ, _WRIST_LEAST_HZ = 100, 10, 7, 15
 _OLDEST_S = 0.25  # as for the plate's pose in a slide
 _DARKEST_GREY = 15
+_LEAST_WITH_DEPTH = 0.2  # of the pixels
 _BUSY = "stop other programs"
 _FRAMES = (urdf.GRIP, urdf.FORCE_SENSOR, urdf.CAMERA, urdf.WRIST_CAMERA, "left_gel", "right_gel")
 
@@ -43,6 +44,8 @@ class StreamChecks:
 
     def findings(self) -> list[Finding]:
         found = [self._arm(), self._force_sensor(), self._gripper()]
+        if self._settings.uses_depth:
+            found.append(self._depth())
         if not self._images:
             return [*found, skipped("cameras", "this simulated cell renders no images")]
         found += [self._gelsight(side) for side in urdf.SIDES]
@@ -121,6 +124,19 @@ class StreamChecks:
             "check its serial number, that it is on USB 3, and realsense2_camera's log",
         )
         return (image and check_lit(name, image)) or self._flow(name, images, least_hz, remedy)
+
+    def _depth(self) -> Finding:
+        name, frame = "depth", self._heard[topics.DEPTH_IMAGE].last
+        if frame and self._heard[topics.DEPTH_INFO].last is None:
+            return failed(name, f"{topics.DEPTH_INFO.name} is silent; see the camera driver's log")
+        if frame and (share := np.mean(np.nan_to_num(frame.metres) > 0)) < _LEAST_WITH_DEPTH:
+            return failed(
+                name,
+                f"only {share:.0%} of its pixels have a depth; clear the view, keep the camera "
+                "over 0.3 m from the table, and switch its projector on",
+            )
+        remedy = "check that the fixed camera is on USB 3, and that its driver aligns the depth"
+        return self._flow(name, topics.DEPTH_IMAGE, _CAMERA_LEAST_HZ, remedy)
 
     def _fault(self, node: str) -> Finding | None:
         fault = self._heard[FAULTS[node]].last
