@@ -10,7 +10,6 @@ The part is also set down when the robot is unsure of it: a second look settles 
 from __future__ import annotations
 
 import itertools
-import math
 from typing import Callable, Optional, Sequence
 
 import numpy as np
@@ -28,15 +27,15 @@ from wellplate_placing.task.interfaces import Robot, Scene, Steps, holds
 from wellplate_placing.task.job import Goal, Job, Outcome
 from wellplate_placing.task.layout import box_on_table, park, surroundings, tallest
 from wellplate_placing.task.ledger import Ledger
+from wellplate_placing.task.part_checks import check_felt, check_seen, sure_to_seat
 from wellplate_placing.task.part_hand import PartHand
 
 State = Steps[Optional[Phase]]
 
-_SURE = 0.97
 _OVER = 3 * MM  # what the part stands on, when feeling begins
 _SET_DOWN_N = 0.6
-_CENTRE_FELT, _CORNER_FELT, _CENTRE_SEEN, _CORNER_SEEN = 1.8 * MM, 3 * MM, 2.8 * MM, 4 * MM
 _ROUTES_TRIED, _RANKINGS = 8, 3
+_MISSES = (Cause.NOT_SEATED, Cause.FLOOR_NOT_FOUND, Cause.TRAVEL_LIMIT)  # another grasp may help
 
 
 class PartPhases:
@@ -248,24 +247,13 @@ class PartPhases:
         high = max(self._top(name) for name in (self._tray, self._target))
         tips = hand.raised((yield from hand.tips()), high + self._settings.motion.lift_mm * MM / 2)
         yield from hand.move(tips, self._scene(self._tray))
-        if self._feeling and self._sureness() < _SURE:
+        assert hand.held
+        if self._feeling and not sure_to_seat(self._part, hand.held.guesses):
             unsure = "sight and touch left it open which way the part lies"
             self._trouble = TransferError(Cause.PART_NOT_RECOGNISED, unsure)
             self._chooser.failed(self._choice.grasp)
             return Phase.REGRASP
         return Phase.CARRY
-
-    def _sureness(self) -> float:
-        """The chance that what would seat the likeliest pose does seat the part."""
-        part, held = self._part, self._hand.held
-        assert held
-        tips = part.fixture.seat @ held.pose.inverse()
-        reach = part.fixture.chamfer + CLEARANCE
-        return sum(
-            each.weight
-            for each in held.guesses
-            if part.fixture.holds(part.shape, tips @ each.pose, reach, reach)
-        )
 
     def _carry(self) -> State:
         hand, rim = self._hand, self._top(self._target)
@@ -316,7 +304,7 @@ class PartPhases:
             yield from hand.settle(law, self._goal.position[2])
             yield from self._check()
         except TransferError as miss:
-            if miss.cause not in (Cause.NOT_SEATED, Cause.FLOOR_NOT_FOUND):
+            if miss.cause not in _MISSES:
                 raise
             self._trouble = miss
             self._report(Phase.RETRY)
@@ -333,13 +321,7 @@ class PartPhases:
         yield from self._hand.feel_again()  # a part that catches on one side turns in the fingers
         assert self._hand.held
         pose = (yield from self._hand.tips()) @ self._hand.held.pose
-        centre, corner = self._heights(pose, self._goal)
-        if centre > _CENTRE_FELT or corner > _CORNER_FELT:
-            raise TransferError(
-                Cause.NOT_SEATED,
-                f"the part stopped {max(centre, corner) / MM:.1f} mm above the floor of "
-                f"{self._target}; look for something in the cavity",
-            )
+        check_felt(self._part, pose, self._goal, self._target)
 
     def _release(self) -> State:
         yield from self._let_go(self._target)
@@ -379,18 +361,7 @@ class PartPhases:
         if released:
             pose = self._seen[self._target].inverse() @ self._goal
         seen = yield from self._ask(PartQuery.SEATED, self._target, [Guess(pose)], anew=True)
-        centre, corner = self._heights(seen[0].pose, pose) if seen else (math.inf, math.inf)
-        if abs(centre) > _CENTRE_SEEN or corner > _CORNER_SEEN:
-            raise TransferError(
-                Cause.NOT_SEATED,
-                f"the camera does not see the part seated in {self._target}; seat it by hand",
-            )
-
-    def _heights(self, pose: Pose, seated: Pose) -> tuple[float, float]:
-        """By how much its centre is too high, and the highest of its corners."""
-        corners = self._part.shape.vertices
-        above = pose.apply(corners)[:, 2] - seated.apply(corners)[:, 2]
-        return float(pose.position[2] - seated.position[2]), float(above.max())
+        check_seen(self._part, seen, pose, self._target)
 
     def _set_down(self) -> State:
         hand, tray = self._hand, self._seen[self._tray]
