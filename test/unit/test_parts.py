@@ -5,20 +5,25 @@ import math
 import shutil
 from pathlib import Path
 
+import mujoco
 import numpy as np
 import pytest
 import trimesh
 
 from wellplate_placing.bench.trial import Rig, score
 from wellplate_placing.cli.main import main
+from wellplate_placing.model import urdf
 from wellplate_placing.model.errors import Cause, InputError, TransferError
-from wellplate_placing.model.loading import load, load_with_labware
+from wellplate_placing.model.loading import from_dict, load, load_with_labware
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.signals import Guess, Phase, Plate
 from wellplate_placing.parts import in_hand
 from wellplate_placing.parts import part as stored
 from wellplate_placing.parts.encoders import Encoder
 from wellplate_placing.parts.relief import PRESS
+from wellplate_placing.sim import mjcf
+from wellplate_placing.sim.scenario import draw_scenario
+from wellplate_placing.sim.world import World
 from wellplate_placing.task.job import Goal, plan_job
 from wellplate_placing.task.layout import tallest
 
@@ -194,3 +199,21 @@ def test_a_plate_is_carried_over_any_part_that_a_holder_may_have():
     settings = load([RELEASED / "simulated.yaml"]).robot
     for holder in ("tray", "fixture"):
         assert tallest(settings, holder, None, settings.labware["plate_96"]) > 0.036
+
+
+def test_a_part_among_plates_meets_the_same_gels_as_one_alone():
+    tree = load([RELEASED / "simulated.yaml"]).as_dict()
+    tree["holders"]["A"], tree["sim"]["plates"] = {"marker_id": 2}, ["A", "tray"]
+    world = World(draw_scenario(from_dict(tree), 1))
+    wanted = mujoco.MjModel.from_xml_string(mjcf.build(world.scenario, for_parts=True))
+
+    def differing():
+        arrays = [name for name in dir(wanted) if isinstance(getattr(wanted, name), np.ndarray)]
+        return [
+            n for n in arrays if not np.array_equal(getattr(wanted, n), getattr(world.model, n))
+        ]
+
+    assert "jnt_stiffness" in differing()
+    assert world.put(mjcf.plate_body(1), world.pose(urdf.GRIP))
+    world.advance(world.joints[None].copy(), np.zeros((1, 7)))
+    assert differing() == []

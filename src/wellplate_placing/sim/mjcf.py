@@ -54,6 +54,11 @@ _PART_GEL_JOINTS = (
     ("yaw", "hinge", (0, 0, 1), 6.0, 0.02, 4e-5),
     ("roll", "hinge", (1, 0, 0), 6.0, 0.02, 4e-5),
 )
+# The arrays of a compiled model in which the two differ.
+GEL_ARRAYS = (
+    *("jnt_pos", "jnt_stiffness", "geom_condim", "body_invweight0", "actuator_acc0"),
+    *("dof_damping", "dof_armature", "dof_invweight0", "dof_M0"),
+)
 # A tray's mat keeps a tube from rolling down a table that is not quite level.
 _MAT = {
     "priority": 3,
@@ -70,7 +75,8 @@ _LOOSE_COLOUR, _TAB_COLOUR = (0.8, 0.25, 0.25, 1), (0.9, 0.9, 0.9, 1)
 TABLE_COLOUR = (0.74, 0.71, 0.66, 1)
 
 
-def build(scenario: Scenario) -> str:
+def build(scenario: Scenario, for_parts: bool = False) -> str:
+    """`for_parts` chooses the model of the gels."""
     root, sim = Element("mujoco"), scenario.configuration.sim
     _add(root, "compiler", angle="radian", inertiafromgeom="false", autolimits="true")
     option = _add(
@@ -89,7 +95,7 @@ def build(scenario: Scenario) -> str:
     assets, world = _add(root, "asset"), _add(root, "worldbody")
     _add_surroundings(world, scenario)
     sensors = _add(root, "sensor")
-    _add_robot(root, world, scenario)
+    _add_robot(root, world, scenario, for_parts)
     for kind in ("force", "torque"):
         _add(sensors, kind, name=kind, site=urdf.FORCE_SENSOR)
     for index, holder in enumerate(scenario.holders.values()):
@@ -167,9 +173,9 @@ def _add_surroundings(world: Element, scenario: Scenario) -> None:
         _add(world, "geom", obstacle.pose, type="box", size=np.array(obstacle.size_mm) * MM / 2)
 
 
-def _add_robot(root: Element, world: Element, scenario: Scenario) -> None:
+def _add_robot(root: Element, world: Element, scenario: Scenario, for_parts: bool) -> None:
     offsets = dict(zip(JOINTS, scenario.joint_offsets))
-    settings, for_parts = scenario.configuration.robot, bool(scenario.plates[0].part)
+    settings = scenario.configuration.robot
     gel_joints = _SHEAR_JOINTS * settings.reads_dots + (
         _PART_GEL_JOINTS if for_parts else _GEL_JOINTS
     )
@@ -185,9 +191,9 @@ def _add_robot(root: Element, world: Element, scenario: Scenario) -> None:
             _add_joint(body, link, scenario.configuration)
         surface: dict[str, Any] = dict(_ROBOT if link.parent else _SHOWN_ONLY)
         if name.endswith("_gel"):
-            surface.update(friction=1, priority=3, solref=_GEL_CONTACT)
+            surface.update(friction=(1, 2 * MM, 0), priority=3, solref=_GEL_CONTACT)
             if for_parts:  # a gel wraps round a corner, and so resists a twist even there
-                surface.update(condim=4, friction=(1, 2 * MM, 0))
+                surface.update(condim=4)
             for joint, kind, axis, stiffness, damping, armature in gel_joints:
                 stiffness *= scenario.gel_stiffness
                 gives = {"stiffness": stiffness, "damping": damping, "armature": armature}

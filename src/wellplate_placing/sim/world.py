@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import mujoco
@@ -32,7 +33,12 @@ class Loads(NamedTuple):
 class World:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.model = mujoco.MjModel.from_xml_string(mjcf.build(scenario))
+        self._models = {
+            for_parts: mujoco.MjModel.from_xml_string(mjcf.build(scenario, for_parts))
+            for for_parts in {bool(each.part) for each in scenario.plates}
+        }
+        self._for_parts = bool(scenario.plates[0].part)
+        self.model = copy.copy(self._models[self._for_parts])
         self.data = mujoco.MjData(self.model)
         # Views into MuJoCo's own arrays. The arm's joints come first, then the left finger.
         self.joints, self.joint_speeds = self.data.qpos[:7], self.data.qvel[:7]
@@ -60,6 +66,8 @@ class World:
     def advance(self, positions: np.ndarray, speeds: np.ndarray) -> Loads:
         """One step for each row of joint commands."""
         data = self.data
+        if len(self._models) > 1:
+            self._fit_gels()
         # The Panda's joint impedance controller compensates the arm's own dynamics.
         data.qfrc_applied[:7] = data.qfrc_bias[:7]
         controls = positions + speeds * _LEAD_S
@@ -79,6 +87,14 @@ class World:
             forces[:, plates:],
             forces[:, :plates],
         )
+
+    def _fit_gels(self) -> None:
+        """A plate covers a gel and a part does not, so each has its own model of the pads."""
+        index = self.plate_at_hand()
+        if index is not None and bool(self.scenario.plates[index].part) != self._for_parts:
+            self._for_parts = not self._for_parts
+            for name in mjcf.GEL_ARRAYS:
+                getattr(self.model, name)[:] = getattr(self._models[self._for_parts], name)
 
     def drive_fingers(self, opening_speed: float, force: float) -> None:
         """`force` is the most with which each finger presses."""
