@@ -13,16 +13,17 @@ from wellplate_placing.cli.images import read_rgb
 from wellplate_placing.cli.main import main
 from wellplate_placing.sim.gel import MM_PER_PX, GelRenderer, Press
 from wellplate_placing.tactile.contact import ContactReader
+from wellplate_placing.tactile.deflection import Grip
 from wellplate_placing.tactile.dots import DotTracker
 from wellplate_placing.tactile.network import load_network
 
 WALL = Press(3.0, 0.0, 0.5)
 
 
-def after(seed, **change):
+def after(seed, first=WALL, **change):
     gel = GelRenderer(seed)
     reader = ContactReader(load_network(None), gel.render(None, 0))
-    for frame, wall in enumerate([WALL] * 3 + [replace(WALL, **change)] * 4, start=1):
+    for frame, wall in enumerate([first] * 3 + [replace(first, **change)] * 4, start=1):
         contact = reader.read(0.0, gel.render(wall, frame), gripped=True)
     return contact
 
@@ -38,6 +39,33 @@ def test_shear_twist_depth_and_slip_are_told_apart(seed):
     slipped = after(seed, edge_row_mm=3.1)
     assert MM_PER_PX * slipped.slip[1] == pytest.approx(0.1, abs=0.015)
     assert MM_PER_PX * slipped.shear[1] == pytest.approx(0, abs=0.005)
+
+
+@pytest.mark.parametrize("seed", [4, 5])
+def test_a_wall_that_turns_about_the_gels_middle_is_no_sideways_force(seed):
+    one_way, other = (after(seed, depth_slope=(slope, 0)).squeeze for slope in (0.03, -0.03))
+    assert abs(one_way - other) < 0.009
+
+
+@pytest.mark.parametrize("depth", [0.3, 0.9])
+def test_a_squeeze_reads_the_same_in_a_shallow_dent_and_a_deep_one(depth):
+    squeezed = after(3, Press(3.0, 0.0, depth), depth_mm=1.04 * depth)
+    assert squeezed.squeeze == pytest.approx(0.04, abs=0.004)
+
+
+def test_a_twist_of_a_wall_that_was_gripped_askew_is_no_upward_force():
+    twisted = after(0, Press(4.5, 0.0, 0.5, (0.02, 0)), twist=0.04, edge_angle=0.04)
+    assert MM_PER_PX * twisted.shear[1] == pytest.approx(0, abs=0.02)
+
+
+def test_a_wall_at_the_images_rim_is_felt_by_the_dots_beside_it():
+    assert after(16, Press(6.9, 0.0, 0.5), shear_mm=(0.03, 0)).shear[0] > 0.1
+
+
+def test_a_grip_that_settles_lasts_and_a_firmer_one_does_not():
+    grip = Grip()
+    assert all(grip.lasts(True, mm / 1000) for mm in [82.2, *[82.0] * 25, 81.85, 82.0])
+    assert not all(grip.lasts(True, mm / 1000) for mm in np.linspace(82, 81, 12))
 
 
 def labels(data, part):

@@ -26,7 +26,10 @@ def move(rig, source, target):
     "overrides",
     [
         ["sim.pose_noise_mm=8", "sim.pose_noise_deg=5"],
-        [*NOISE, "sim.plate_mass_kg=0.2", "sim.groove_height_mm=1", "sim.latency_ms=60"],
+        pytest.param(
+            [*NOISE, "sim.plate_mass_kg=0.2", "sim.groove_height_mm=1", "sim.latency_ms=60"],
+            marks=pytest.mark.long,
+        ),
     ],
 )
 def test_a_misjudged_holder_is_found_and_left_where_it_was(overrides):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Sequence
 
+import cv2
 import numpy as np
 
 from wellplate_placing.model.signals import GelContact
@@ -16,7 +17,7 @@ from wellplate_placing.tactile.network import SlopeNetwork
 
 _MIDDLE = (np.array(SIZE) - 1) / 2
 _GRIP_FRAMES = 3
-_PATCH_SHARE = 0.7  # of the dent's depth
+_PATCH_SHARE, _TOUCHED_SHARE = 0.7, 0.4  # of the dent's depth
 _FEWEST_DOTS = 4
 _FALL_OFF_PX = 64  # from the blurred slope of a shallow edge to its depth; fitted to rendered ones
 
@@ -55,22 +56,23 @@ class ContactReader:
         surface = self._surfaces.read(mean)
         self.let_go()
         if surface is not None:
-            self._patch = Patch(surface, places, Dent(self._gel, mean, surface))
+            dent = Dent(self._gel, mean, surface, _middle_column(surface))
+            self._patch = Patch(surface, places, self.dots.seen, dent)
         return surface is not None
 
 
 class Patch:
     """Where the gel is pressed deepest. Its dots stick to the object, so they move as one body."""
 
-    def __init__(self, surface: Surface, places: np.ndarray, dent: Dent) -> None:
+    def __init__(self, surface: Surface, places: np.ndarray, seen: np.ndarray, dent: Dent) -> None:
         depth = surface.depth_mm()
         deep = _PATCH_SHARE * np.percentile(depth, 92)
-        rows, columns = np.nonzero(depth >= deep)
-        self._centre = 2 * np.array([columns.mean(), rows.mean()]) + 0.5
+        rows, _ = np.nonzero(depth >= deep)
+        self._centre = 2 * np.array([_middle_column(surface), rows.mean()]) + 0.5
         x, y = np.clip(places // 2, 0, (WIDTH - 1, HEIGHT - 1)).astype(int).T
-        under = depth[y, x]
-        # A narrow patch may lie between the dots; then the nearest have to do.
-        self._inside = under >= min(deep, np.sort(under)[-2 * _FEWEST_DOTS])
+        away = cv2.distanceTransform((depth < deep).view(np.uint8), cv2.DIST_L2, 3)[y, x]
+        # A narrow patch may lie between the dots, or hide them; then the nearest have to do.
+        self._inside = away <= np.sort(np.where(seen, away, np.inf))[2 * _FEWEST_DOTS - 1]
         self._arms, self._dent = places - self._centre, dent
 
     def measure(self, stamp: float, dots: DotTracker, image: np.ndarray) -> GelContact | None:
@@ -100,6 +102,13 @@ class Patch:
             (slip.real, slip.imag),
             slip_turn,
         )
+
+
+def _middle_column(surface: Surface) -> float:
+    """Midway between the contact's ends: a wall that presses deeper at one still holds at both."""
+    depth = surface.depth_mm()
+    touched = np.flatnonzero((depth >= _TOUCHED_SHARE * np.percentile(depth, 92)).any(axis=0))
+    return float(touched[0] + touched[-1]) / 2
 
 
 def _first_dent(surface: Surface) -> float:

@@ -15,6 +15,7 @@ from wellplate_placing.model.signals import Deflection, FingerDisplacement, GelC
 from wellplate_placing.tactile.plate_pose import in_grip_axes
 
 _NEW_GRIP = 0.3 * MM  # of the width: a firmer grip spreads the dots
+_SETTLING = 0.1  # in each frame: what creeps up to that is no new grip, and must not move the zero
 _PRESS_N_PER_M = 16_000  # of a usual gel; the stiffness map's calibration takes up the error
 _PATCH_RADIUS = 10 * MM
 _FINGER_SIGMA = 0.01 * MM
@@ -51,6 +52,8 @@ class Grip:
             self._width = width if holding else None
         elif abs(width - self._width) > _NEW_GRIP:
             self._width = None
+        elif holding:
+            self._width += _SETTLING * (width - self._width)
         return self._width is not None
 
 
@@ -80,7 +83,8 @@ def deflection(
         dots_sigma = math.hypot(dots_sigma, contact.shear_sigma * finger.mm_per_px * MM / 2)
     (left, right), depth = contacts, grip_force / _PRESS_N_PER_M
     gels, slip = _between(offsets[1], width), _between(offsets[2], width)
-    gels[1] = depth * (left.squeeze - right.squeeze) / 2
+    # The zero may have been taken while the fingers bounced, but now the mean depth is the grip's.
+    gels[1] = depth * (left.squeeze - right.squeeze) / max(2 + left.squeeze + right.squeeze, 1)
     # The sensors face each other, so they see one turn in opposite senses.
     gels[4], slip[4] = (right.twist - left.twist) / 2, (right.slip_turn - left.slip_turn) / 2
     pose = gels + slip + _between(tips.places - at_grip.places, width)

@@ -12,7 +12,7 @@ from wellplate_placing.tactile.depth import Surface
 from wellplate_placing.tactile.dots import SIZE, at_size
 
 _MARGIN_PX, _SOFT_PX = 4, 2.0
-_LEVELLING_OFF = 0.79  # the colours grow by less than the depth; fitted to rendered plates
+_TRUE_SLOPE = 1.25  # of the blurred one that is read; fitted to rendered plates
 _ONLY_ACROSS = 0.1  # a straight edge shows no slip along itself; this keeps noise from seeming to
 
 
@@ -22,10 +22,11 @@ class Dent:
     Where it moves and the dots do not, the thing has slipped.
     """
 
-    def __init__(self, gel: BareGel, image: np.ndarray, surface: Surface) -> None:
-        self._gel, self._slip, self._slip_turn = gel, 0j, 0.0
+    def __init__(self, gel: BareGel, image: np.ndarray, surface: Surface, column: float) -> None:
+        """Its depth is read at `column`, wherever the dots leave it in view."""
+        self._gel, self._slip, self._slip_turn, self._column = gel, 0j, 0.0, column
         seen = gel.as_rgb(shrink(image))
-        steep = blurred(np.linalg.norm(surface.slopes, axis=2), 1.5)
+        steep = blurred(np.linalg.norm(surface.slopes, axis=2), 1.0)
         near = cv2.dilate((steep > steep.max() / 3).view(np.uint8), np.ones((17, 17), np.uint8))
         clear = cv2.erode(surface.visible, np.ones((3, 3), np.uint8))
         inner = (slice(_MARGIN_PX, -_MARGIN_PX),) * 2
@@ -40,7 +41,7 @@ class Dent:
         self._middle = complex(columns.mean(), rows.mean())
         # The dent is matched through a blurred copy of itself, to which sharpness is no news.
         sharp, soft = (
-            self._terms(blurred(contrast.change * gel.brightness, sigma), seen)
+            self._terms(blurred(contrast.change * gel.brightness, sigma), steep, seen)
             for sigma in (0.5, _SOFT_PX)
         )
         normal = soft.T @ sharp
@@ -50,12 +51,15 @@ class Dent:
         self._solve = np.linalg.pinv(normal + self._doubt)[:4]
         self._weights = (self._solve @ soft.T).astype(np.float32)
 
-    def _terms(self, dent: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    def _terms(self, dent: np.ndarray, steep: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """Depth, slip and turn; then tilt and each light's flicker, which are to be fitted away."""
         down, across = np.gradient(dent, axis=(0, 1))
         x = (np.arange(WIDTH) - self._middle.real)[None, :, None]
         y = (np.arange(HEIGHT) - self._middle.imag)[:, None, None]
-        terms = [dent, -across, -down, y * across - x * down, x * dent]
+        # Colour goes with the sine of a slope's angle, so a steep pixel gains less.
+        deeper = dent / (1 + (_TRUE_SLOPE * steep[..., None]) ** 2)
+        tilt = deeper * (np.arange(WIDTH) - self._column)[None, :, None]
+        terms = [deeper, -across, -down, y * across - x * down, tilt]
         terms += [seen * channel for channel in np.eye(3)]
         return np.column_stack([each[self._used].ravel() for each in terms])
 
@@ -78,7 +82,7 @@ class Dent:
         ).tolist()
         self._slip, self._slip_turn = self._slip + complex(x, y), self._slip_turn + angle
         slip = 2 * self._slip + 1j * self._slip_turn * (pivot - middle)
-        return squeeze / _LEVELLING_OFF, slip, self._slip_turn
+        return squeeze, slip, self._slip_turn
 
     def _change(self, image: np.ndarray, back: np.ndarray) -> np.ndarray:
         """Moved back before it is shrunk, as interpolating at half the size alters its contrast."""
