@@ -30,7 +30,7 @@ _STEP = 0.8  # of the way that the map asks for, as the map is not exact
 _TIP_SHARE = 0.15  # of its error, in each frame: more would make a tip stick and slip
 # Of the tip's give. All of it would let a tip that sticks wind the springs up without end.
 _MADE_UP_FOR = np.repeat([0.8, 0.0], 3)
-_LEARNING, _MOST_LEAD = 0.12, np.repeat([0.4 * MM, 0.005], 3)
+_LEARNING, _MOST_LEAD = 0.12, np.repeat([0.4 * MM, 0.005], 3)[:, None]
 _APPROACH, _FASTEST, _FASTEST_TURN = 3 * MM, 10 * MM, math.radians(10)  # a second
 _FURTHEST, _WIDEST = 30 * MM, math.radians(15)
 _TOUCHING, _REACHED, _FAR_OFF = 0.25, 0.1, 0.5  # shares of the force that is asked for
@@ -54,7 +54,7 @@ class Course:
     """The tip's way through the path at an even speed, with the forced axes left as they are."""
 
     def __init__(self, stroke: Stroke, start: Pose) -> None:
-        self._poses, self._times = [start], [0.0]
+        self._poses, self._times, self._speed = [start], [0.0], stroke.speed
         for pose in stroke.path:
             last = self._poses[-1]
             pose = Pose(np.where(stroke.forced[:3], start.position, pose.position), pose.rotation)
@@ -72,6 +72,11 @@ class Course:
             return self._poses[-1]
         return self._poses[leg].interpolate(self._poses[leg + 1], place - leg)
 
+    def heading(self, seconds: float) -> np.ndarray:
+        """The way of one frame, as a share of that at full speed."""
+        way = self.at(seconds + _FRAME_S).position - self.at(seconds).position
+        return way / (self._speed * _FRAME_S)
+
 
 class Hybrid:
     """It sets off along the path once the force is reached."""
@@ -81,7 +86,7 @@ class Hybrid:
         self._forced = np.array(stroke.forced, bool)
         self._wanted = self._forced * stroke.wrench
         self._aside = np.zeros(6)  # from the course: a shift in the base, a turn about the tip
-        self._lead, self._first = np.zeros(6), True
+        self._slopes, self._first = np.zeros((6, 3)), True  # the lead that each heading needs
         self._touched_at = self._missed_at = self._began = math.inf
         if not self._wanted[:3].any():
             self._began = now
@@ -128,9 +133,8 @@ class Hybrid:
         # Images are late, so each step counts from where the arm was when they were taken.
         then, planned = grip @ tip, self._course.at(stamp - self._began)
         turned = rotation_vector(planned.rotation.T @ then.rotation)
-        if stamp > self._began:  # on a slope the surface keeps getting away
-            self._lead = np.clip(self._lead - _LEARNING * give, -_MOST_LEAD, _MOST_LEAD)
-        for_force = np.append(then.position - planned.position, turned) - _STEP * give + self._lead
+        lead = self._lead(stamp - self._began, give)
+        for_force = np.append(then.position - planned.position, turned) - _STEP * give + lead
         step = (np.where(self._forced, for_force, for_pose) - self._aside) * np.where(
             self._forced, 1.0, _TIP_SHARE
         )
@@ -144,6 +148,14 @@ class Hybrid:
                 f"the tool went {_FURTHEST / MM:.0f} mm or {math.degrees(_WIDEST):.0f} degrees "
                 "off its path, and met nothing to push on; begin nearer to the surface",
             )
+
+    def _lead(self, seconds: float, give: np.ndarray) -> np.ndarray:
+        """On a slope the surface keeps getting away, and after a corner it comes to meet the tip."""
+        if seconds <= 0:
+            return np.zeros(6)
+        lesson = _LEARNING * np.outer(give, self._course.heading(seconds - _FRAME_S))
+        self._slopes = np.clip(self._slopes - lesson, -_MOST_LEAD, _MOST_LEAD)
+        return self._slopes @ self._course.heading(seconds + _FRAME_S)
 
     def _arrive(self, stamp: float) -> bool:
         """Whether the tool has touched."""
