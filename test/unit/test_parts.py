@@ -17,7 +17,7 @@ from wellplate_placing.model.errors import Cause, InputError, TransferError
 from wellplate_placing.model.loading import from_dict, load, load_with_labware
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.signals import Guess, Phase, Plate
-from wellplate_placing.parts import in_hand
+from wellplate_placing.parts import in_hand, sight
 from wellplate_placing.parts import part as stored
 from wellplate_placing.parts.encoders import Encoder
 from wellplate_placing.parts.relief import PRESS
@@ -177,6 +177,21 @@ def test_something_in_the_cavity_is_no_success(folder):
         result = score(rig, GOAL)
     assert (result.error, result.seated, result.dropped) == ("not_seated", False, False)
     assert rig.outcome.plate_in == "tray"
+
+
+@pytest.mark.long
+def test_a_part_that_the_camera_sees_aslant_is_not_let_go(folder, monkeypatch):
+    def aslant(exposure, fixture, block, part, pose, robot):
+        return Pose.from_rpy(pitch=0.3) @ pose
+
+    monkeypatch.setattr(sight, "find_seated", aslant)
+    rig = rig_of(folder)
+    lay(rig, (0, 0, 1))
+    rig.start(GOAL)
+    while Phase.REGRASP not in rig.phases:
+        assert rig.outcome is None, rig.outcome
+        rig.tick()
+    assert rig.phases[-3:] == [Phase.CHECK, Phase.RETRY, Phase.REGRASP] and rig.cell.referee.held
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,7 @@ _OF_SEAT = np.array([2 * MM] * 3 + [math.radians(3)] * 3)
 _STARTS, _OUTRANKED = 7, 25.0
 _AGREES, _FEWEST_PIXELS = 0.8, 400
 _AGREES_ALOFT = 0.6  # far from what is behind it, more of its edge is lost
+_ARM_FRINGE_PX, _HAND_FRINGE_PX, _LEAST_IN_VIEW = 7, 4, 0.3
 _SURPRISE = 0.003  # the chance that a part which was set down lies otherwise
 
 
@@ -139,18 +140,28 @@ def find_fixture(exposure: Exposure, name: str, seen: Pose, block: np.ndarray, p
 
 
 def find_seated(
-    exposure: Exposure, fixture: Pose, block: np.ndarray, part: Part, pose: Pose
+    exposure: Exposure, fixture: Pose, block: np.ndarray, part: Part, pose: Pose, robot: np.ndarray
 ) -> Pose | None:
-    """The part that was let go in this pose, in the fixture's frame; None if it is not there."""
+    """The part that should have this pose, in the fixture's frame; None if it is not seen there.
+
+    `robot` has the triangles that may be in the way.
+    """
     both = np.concatenate([block, pose.apply(part.shape.triangles)])
-    window, depth = exposure.around(fixture, _with_margin(both), "the fixture")
+
+    def view(frame: Pose) -> tuple[Window, np.ndarray, np.ndarray]:
+        window, depth = exposure.around(frame, _with_margin(both), "the fixture")
+        clear = _clear_of(window, robot, frame.inverse(), _HAND_FRINGE_PX)
+        return window, depth * clear, clear
+
+    window, depth, _ = view(fixture)
     # The fixture is loose, and may have given way.
     moved = Registration(window, depth).fit(both, Pose(), _OF_MARKER).pose
-    window, depth = exposure.around(fixture @ moved, _with_margin(both), "the fixture")
+    window, depth, clear = view(fixture @ moved)
     covered, near = np.moveaxis(window.cover(block, Pose()), -1, 0)
     behind = np.where(covered > 0.5, near / np.maximum(covered, 0.5), np.nan).astype("f4")
     match = Registration(window, depth, behind).fit(part.shape.triangles, pose, _OF_SEAT)
-    return match.pose if match.share > _AGREES_ALOFT else None
+    in_view = (match.covered * clear).sum() > _LEAST_IN_VIEW * match.covered.sum()
+    return match.pose if in_view and match.share > _AGREES_ALOFT else None
 
 
 def find_hand(exposure: Exposure, grip: Pose, hand: np.ndarray, arm: np.ndarray) -> Pose | None:
@@ -158,11 +169,15 @@ def find_hand(exposure: Exposure, grip: Pose, hand: np.ndarray, arm: np.ndarray)
     box = _CORNERS * (0.065, 0.095, 0.09) + (0, 0, 0.055)
     upright, turned = Pose(grip.position), Pose(rotation=grip.rotation)
     window, depth = exposure.around(upright, box @ grip.rotation.T, "the gripper")
-    hidden = np.isfinite(window.draw(arm, turned, fine=1)).view(np.uint8)
-    depth = depth * (cv2.dilate(hidden, np.ones((15, 15), np.uint8)) == 0)
+    depth = depth * _clear_of(window, arm, turned, _ARM_FRINGE_PX)
     match = Registration(window, depth, fine=1).fit(hand, turned, _OF_ARM)
     shown = np.count_nonzero((match.covered > 0.5) & (depth > 0))
     return upright @ match.pose if shown > _FEWEST_PIXELS and match.share > _AGREES else None
+
+
+def _clear_of(window: Window, triangles: np.ndarray, pose: Pose, fringe_px: int) -> np.ndarray:
+    hidden = np.isfinite(window.draw(triangles, pose, fine=1)).view(np.uint8)
+    return cv2.dilate(hidden, np.ones((2 * fringe_px + 1,) * 2, np.uint8)) == 0
 
 
 def _with_margin(triangles: np.ndarray) -> np.ndarray:

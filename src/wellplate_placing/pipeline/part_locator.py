@@ -12,6 +12,7 @@ import torch
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import Cause, TransferError
+from wellplate_placing.model.kinematics import Arm
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
@@ -126,14 +127,21 @@ class PartLocator:
     def _hand(self, exposure: sight.Exposure, query: PartQuery) -> list[Guess]:
         if self._joints.message is None:
             return []
-        slid = {"left": query.left, "right": query.right}
-        hand, arm = tool.triangles(self._joints.message.positions, query.width, slid)
+        hand, arm = _robot(self._joints.message.positions, query)
         shape, tips = self._known[query.part].part.shape, Pose((query.left + query.right) / 2)
         held = [(tips @ each.pose).apply(shape.triangles) for each in query.guesses[:1]]
         grip = sight.find_hand(exposure, query.pose, np.concatenate([hand, *held]), arm)
         return [Guess(grip)] if grip else []
 
     def _seated(self, exposure: sight.Exposure, query: PartQuery) -> list[Guess]:
+        if self._joints.message is None:
+            return []
         block, part = self._blocks[query.holder], self._known[query.part].part
-        pose = sight.find_seated(exposure, query.pose, block, part, query.guesses[0].pose)
+        joints = self._joints.message.positions
+        robot = Arm().forward(joints).apply(np.concatenate(_robot(joints, query)))
+        pose = sight.find_seated(exposure, query.pose, block, part, query.guesses[0].pose, robot)
         return [Guess(pose)] if pose else []
+
+
+def _robot(joints: np.ndarray, query: PartQuery) -> tuple[np.ndarray, np.ndarray]:
+    return tool.triangles(joints, query.width, {"left": query.left, "right": query.right})

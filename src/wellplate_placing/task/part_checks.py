@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Sequence
 
 from wellplate_placing.model.errors import Cause, TransferError
@@ -34,13 +33,9 @@ def check_felt(part: Part, felt: Pose, seated: Pose, holder: str) -> None:
         )
 
 
-def check_seen(part: Part, seen: Sequence[Guess], seated: Pose, holder: str) -> None:
-    centre, corner = _heights(part, seen[0].pose, seated) if seen else (math.inf, math.inf)
-    if abs(centre) > _CENTRE_SEEN or corner > _CORNER_SEEN:
-        raise TransferError(
-            Cause.NOT_SEATED,
-            f"the camera does not see the part seated in {holder}; seat it by hand",
-        )
+def looks_seated(part: Part, seen: Pose, seated: Pose) -> bool:
+    centre, corner = _heights(part, seen, seated)
+    return abs(centre) <= _CENTRE_SEEN and corner <= _CORNER_SEEN
 
 
 def _heights(part: Part, pose: Pose, seated: Pose) -> tuple[float, float]:

@@ -160,6 +160,11 @@ class PartHand:
             self.held = Held(felt, self.held.width)
         return bool(felt)
 
+    def take_to_be(self, seen: Pose) -> Steps[None]:
+        """The camera knows better than the gels where the held part is."""
+        assert self.held
+        self.held = Held([Guess((yield from self.tips()).inverse() @ seen)], self.held.width)
+
     def expect_part(self, width: float | None = None) -> None:
         self._width = width or self._width
         self._robot.watch.expect_plate(self._width, _WIDTH_TOLERANCE, by_edges=False)

@@ -27,7 +27,7 @@ from wellplate_placing.task.interfaces import Robot, Scene, Steps, holds
 from wellplate_placing.task.job import Goal, Job, Outcome
 from wellplate_placing.task.layout import box_on_table, park, surroundings, tallest
 from wellplate_placing.task.ledger import Ledger
-from wellplate_placing.task.part_checks import check_felt, check_seen, sure_to_seat
+from wellplate_placing.task.part_checks import check_felt, looks_seated, sure_to_seat
 from wellplate_placing.task.part_hand import PartHand
 
 State = Steps[Optional[Phase]]
@@ -35,7 +35,6 @@ State = Steps[Optional[Phase]]
 _OVER = 3 * MM  # what the part stands on, when feeling begins
 _SET_DOWN_N = 0.6
 _ROUTES_TRIED, _RANKINGS = 8, 3
-_MISSES = (Cause.NOT_SEATED, Cause.FLOOR_NOT_FOUND, Cause.TRAVEL_LIMIT)  # another grasp may help
 
 
 class PartPhases:
@@ -304,7 +303,7 @@ class PartPhases:
             yield from hand.settle(law, self._goal.position[2])
             yield from self._check()
         except TransferError as miss:
-            if miss.cause not in _MISSES:
+            if miss.cause not in (Cause.NOT_SEATED, Cause.FLOOR_NOT_FOUND):
                 raise
             self._trouble = miss
             self._report(Phase.RETRY)
@@ -322,6 +321,17 @@ class PartPhases:
         assert self._hand.held
         pose = (yield from self._hand.tips()) @ self._hand.held.pose
         check_felt(self._part, pose, self._goal, self._target)
+        # A round stub can turn in the fingers and leave the same dent.
+        fixture = self._seen[self._target]
+        seated = fixture.inverse() @ self._goal
+        seen = yield from self._seen_in_fixture(seated)
+        if seen and not looks_seated(self._part, seen, seated):  # the hand hides most parts
+            yield from self._hand.take_to_be(fixture @ seen)
+            raise TransferError(Cause.NOT_SEATED, f"the part stood aslant in {self._target}")
+
+    def _seen_in_fixture(self, expected: Pose) -> Steps[Pose | None]:
+        seen = yield from self._ask(PartQuery.SEATED, self._target, [Guess(expected)], anew=True)
+        return seen[0].pose if seen else None
 
     def _release(self) -> State:
         yield from self._let_go(self._target)
@@ -360,8 +370,12 @@ class PartPhases:
         pose = fixture.seat
         if released:
             pose = self._seen[self._target].inverse() @ self._goal
-        seen = yield from self._ask(PartQuery.SEATED, self._target, [Guess(pose)], anew=True)
-        check_seen(self._part, seen, pose, self._target)
+        seen = yield from self._seen_in_fixture(pose)
+        if not (seen and looks_seated(self._part, seen, pose)):
+            raise TransferError(
+                Cause.NOT_SEATED,
+                f"the camera does not see the part seated in {self._target}; seat it by hand",
+            )
 
     def _set_down(self) -> State:
         hand, tray = self._hand, self._seen[self._tray]
