@@ -17,11 +17,12 @@ from wellplate_placing.model.errors import Cause, InputError, TransferError
 from wellplate_placing.model.loading import from_dict, load, load_with_labware
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.signals import Guess, Phase, Plate
-from wellplate_placing.parts import in_hand, sight
+from wellplate_placing.parts import cavity, in_hand, sight
 from wellplate_placing.parts import part as stored
 from wellplate_placing.parts.encoders import Encoder
 from wellplate_placing.parts.relief import PRESS
 from wellplate_placing.sim import mjcf
+from wellplate_placing.sim.depth_camera import CAMERA
 from wellplate_placing.sim.scenario import draw_scenario
 from wellplate_placing.sim.world import World
 from wellplate_placing.task.job import Goal, plan_job
@@ -182,7 +183,8 @@ def test_something_in_the_cavity_is_no_success(folder):
 @pytest.mark.long
 def test_a_part_that_the_camera_sees_aslant_is_not_let_go(folder, monkeypatch):
     def aslant(exposure, fixture, block, part, pose, robot):
-        return Pose.from_rpy(pitch=0.3) @ pose
+        pinch = Pose(fixture.inverse().apply(rig.cell.world.pose(urdf.GRIP).position))
+        return pinch @ Pose.from_rpy(roll=0.3, pitch=0.3) @ pinch.inverse() @ pose
 
     monkeypatch.setattr(sight, "find_seated", aslant)
     rig = rig_of(folder)
@@ -208,6 +210,30 @@ def test_a_held_plate_does_not_pass_for_the_part_of_its_target(recovering):
     settings = load([RELEASED / "simulated.yaml"]).robot
     with pytest.raises(TransferError, match="takes step, and not plate_96"):
         plan_job(Goal("", "fixture"), settings, Plate("", "plate_96"), recovering)
+
+
+def test_a_part_that_is_hidden_is_told_from_one_that_is_missing():
+    rig = rig_of(str(RELEASED))
+    world, settings = rig.cell.world, rig.cell.world.scenario.configuration.robot
+    part, fixture, camera = (
+        world.scenario.plates[0].part,
+        world.holder("fixture"),
+        world.scenario.camera,
+    )
+    block, seat = cavity.block(part.fixture, settings.holders["fixture"].deck), part.fixture.seat
+
+    def look(robot_at):
+        frames = [rig.cell.depth_camera.expose()() for _ in range(3)]
+        robot = (2 * part.shape.triangles).reshape(-1, 3, 3) + robot_at
+        return sight.find_seated(
+            sight.Exposure(frames, CAMERA, camera), fixture, block, part, seat, robot
+        )
+
+    with pytest.raises(TransferError, match="does not see the part"):
+        look(np.zeros(3))
+    assert world.put("plate", fixture @ seat)
+    assert look(np.zeros(3)).distance_to(seat) < 0.002
+    assert look((fixture.position + camera.position) / 2) is None
 
 
 def test_a_plate_is_carried_over_any_part_that_a_holder_may_have():

@@ -142,7 +142,7 @@ def find_fixture(exposure: Exposure, name: str, seen: Pose, block: np.ndarray, p
 def find_seated(
     exposure: Exposure, fixture: Pose, block: np.ndarray, part: Part, pose: Pose, robot: np.ndarray
 ) -> Pose | None:
-    """The part that should have this pose, in the fixture's frame; None if it is not seen there.
+    """The part that should have this pose, in the fixture's frame; None if it is hidden.
 
     `robot` has the triangles that may be in the way.
     """
@@ -160,8 +160,13 @@ def find_seated(
     covered, near = np.moveaxis(window.cover(block, Pose()), -1, 0)
     behind = np.where(covered > 0.5, near / np.maximum(covered, 0.5), np.nan).astype("f4")
     match = Registration(window, depth, behind).fit(part.shape.triangles, pose, _OF_SEAT)
-    in_view = (match.covered * clear).sum() > _LEAST_IN_VIEW * match.covered.sum()
-    return match.pose if in_view and match.share > _AGREES_ALOFT else None
+    if (match.covered * clear).sum() <= _LEAST_IN_VIEW * match.covered.sum():
+        return None
+    if match.share <= _AGREES_ALOFT:
+        raise TransferError(
+            Cause.NOT_SEATED, "the camera does not see the part in its cavity; seat it by hand"
+        )
+    return match.pose
 
 
 def find_hand(exposure: Exposure, grip: Pose, hand: np.ndarray, arm: np.ndarray) -> Pose | None:

@@ -11,7 +11,7 @@ from wellplate_placing.model.signals import Guess
 from wellplate_placing.parts.fixture import CLEARANCE
 from wellplate_placing.parts.part import Part
 
-_SURE = 0.97
+_SURE, _SAME_PINCH = 0.97, 3.5 * MM
 _CENTRE_FELT, _CORNER_FELT, _CENTRE_SEEN, _CORNER_SEEN = 1.8 * MM, 3 * MM, 2.8 * MM, 4 * MM
 
 
@@ -36,6 +36,11 @@ def check_felt(part: Part, felt: Pose, seated: Pose, holder: str) -> None:
 def looks_seated(part: Part, seen: Pose, seated: Pose) -> bool:
     centre, corner = _heights(part, seen, seated)
     return abs(centre) <= _CENTRE_SEEN and corner <= _CORNER_SEEN
+
+
+def has_swung(felt: Pose, seen: Pose, tips: Pose) -> bool:
+    """About the fingertips. A tube whose end they hide only seems to have slid along itself."""
+    return (seen @ felt.inverse() @ tips).distance_to(tips) < _SAME_PINCH
 
 
 def _heights(part: Part, pose: Pose, seated: Pose) -> tuple[float, float]:

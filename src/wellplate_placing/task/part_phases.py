@@ -27,7 +27,7 @@ from wellplate_placing.task.interfaces import Robot, Scene, Steps, holds
 from wellplate_placing.task.job import Goal, Job, Outcome
 from wellplate_placing.task.layout import box_on_table, park, surroundings, tallest
 from wellplate_placing.task.ledger import Ledger
-from wellplate_placing.task.part_checks import check_felt, looks_seated, sure_to_seat
+from wellplate_placing.task.part_checks import check_felt, has_swung, looks_seated, sure_to_seat
 from wellplate_placing.task.part_hand import PartHand
 
 State = Steps[Optional[Phase]]
@@ -319,18 +319,27 @@ class PartPhases:
     def _check(self) -> Steps[None]:
         yield from self._hand.feel_again()  # a part that catches on one side turns in the fingers
         assert self._hand.held
-        pose = (yield from self._hand.tips()) @ self._hand.held.pose
+        tips = yield from self._hand.tips()
+        pose = tips @ self._hand.held.pose
         check_felt(self._part, pose, self._goal, self._target)
         # A round stub can turn in the fingers and leave the same dent.
         fixture = self._seen[self._target]
         seated = fixture.inverse() @ self._goal
         seen = yield from self._seen_in_fixture(seated)
-        if seen and not looks_seated(self._part, seen, seated):  # the hand hides most parts
+        if seen is None or looks_seated(self._part, seen, seated):
+            return
+        if has_swung(pose, fixture @ seen, tips):
             yield from self._hand.take_to_be(fixture @ seen)
             raise TransferError(Cause.NOT_SEATED, f"the part stood aslant in {self._target}")
 
     def _seen_in_fixture(self, expected: Pose) -> Steps[Pose | None]:
-        seen = yield from self._ask(PartQuery.SEATED, self._target, [Guess(expected)], anew=True)
+        """None if the robot hides it. Raises TransferError if it is in view, and not there."""
+        try:
+            seen = yield from self._ask(PartQuery.SEATED, self._target, [Guess(expected)], True)
+        except TransferError as error:
+            if error.cause is not Cause.HOLDER_NOT_FOUND:  # as in the hand's shadow
+                raise
+            return None
         return seen[0].pose if seen else None
 
     def _release(self) -> State:
