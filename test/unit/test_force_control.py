@@ -1,10 +1,11 @@
+import contextlib
 import math
 
 import numpy as np
 import pytest
 
 from wellplate_placing.bench.local_bus import LocalBus
-from wellplate_placing.control.force import ForceController
+from wellplate_placing.control.force import ForceController, check_joint_stops
 from wellplate_placing.control.wrench import WrenchCleaner
 from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Latest
@@ -12,7 +13,7 @@ from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.kinematics import READY, Arm
 from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose, rotation_from_rpy, rotation_from_vector
-from wellplate_placing.model.signals import ForceCommand, Joints, Tare, Wrench
+from wellplate_placing.model.signals import ForceCommand, Joints, Tare, Twist, Wrench
 from wellplate_placing.pipeline.force import ForceLoop
 
 SETTINGS = load().robot
@@ -162,13 +163,24 @@ def test_an_arm_that_ignores_its_twists_is_a_fault():
     assert loop.state.message.cause == "arm_fault"
 
 
-@pytest.mark.parametrize("joint", [0, 3, 5])
-def test_a_joint_may_leave_its_stop_but_is_not_driven_into_it(joint):
+@pytest.mark.parametrize("joint", [0, 3, 5, 6])
+@pytest.mark.parametrize(
+    ("room", "speed", "stops"),
+    [(0.015, 0.05, True), (0.015, -0.05, False), (0.015, 1e-4, False), (0.04, 0.4, True)],
+)
+def test_a_joint_may_leave_its_stop_but_is_not_driven_into_it(joint, room, speed, stops):
     arm = Arm()
     for stop, outwards in ((arm.lower, -1), (arm.upper, 1)):
         joints = READY.copy()
-        joints[joint] = stop[joint] - outwards * 0.015
-        speed = (arm.inverse_jacobian(joints) @ (1, 1, 1, 0, 0, 0))[joint]
-        loop, into_it = Loop(joints), speed * outwards > 0
-        assert loop.run(0.1) != into_it
-        assert (f"joint {joint + 1} is about" in loop.state.message.message) == into_it
+        joints[joint] = stop[joint] - outwards * room
+        row = arm.inverse_jacobian(joints)[joint]
+        twist = Twist(0, *(outwards * speed * row / (row @ row)).reshape(2, 3))
+        refusal = pytest.raises(TransferError, match=f"joint {joint + 1} is about")
+        with refusal if stops else contextlib.nullcontext():
+            check_joint_stops(arm, joints, twist)
+
+
+def test_the_force_stage_minds_the_joints_stops():
+    loop = Loop(np.append(Arm().lower[0] + 0.015, READY[1:]))
+    assert not loop.run(0.1)
+    assert loop.state.message.cause == "travel_limit"

@@ -50,13 +50,15 @@ def test_paths_arrive_level_and_within_the_arms_limits():
         assert ARM.forward(joints).distance_to(goal) + ARM.forward(joints).angle_to(goal) < 1e-6
 
 
-@pytest.mark.parametrize("level", [True, False])
-def test_an_arm_that_was_stopped_just_short_of_a_stop_can_leave_it(level):
-    start = np.append(READY[:6], ARM.upper[6] - 0.02)
-    goal = ARM.forward(start - 0.03 * np.eye(7)[6]).shifted((0, 0, 0.02))
-    (path,) = PLANNER.travel(start, goal, Scene([TABLE], level=level))
-    assert_within_the_arms_limits(every_millisecond(path))
-    assert ARM.forward(path.positions[-1]).distance_to(goal) < 1e-6
+def test_an_arm_that_was_stopped_just_short_of_a_stop_can_leave_it_but_not_go_on():
+    start, wrist = np.append(READY[:6], ARM.upper[6] - 0.02), np.eye(7)[6]
+    leaning = Pose.from_rpy((0.45, 0, 0.3), roll=0.7)
+    for goal in (ARM.forward(start - 0.03 * wrist).shifted((0, 0, 0.02)), leaning):
+        (path,) = PLANNER.travel(start, goal, Scene([TABLE], level=goal is not leaning))
+        assert_within_the_arms_limits(every_millisecond(path))
+        assert ARM.forward(path.positions[-1]).distance_to(goal) < 1e-6
+    assert not ARM.within_limits(start + 0.015 * wrist, ARM.margin_from(start, 0.05))
+    assert (ARM.margin_from(start, 0.05)[:6] == 0.05).all()
 
 
 def test_it_goes_over_a_wall():

@@ -14,7 +14,7 @@ from wellplate_placing.model.settings import Force
 from wellplate_placing.model.signals import ForceCommand, Twist
 
 _NEAR_A_STOP, _AT_A_STOP = 0.2, 0.02  # rad
-_BRAKING_S = 0.1
+_BRAKING_S, _STILL_RAD_S = 0.1, 0.002
 
 
 class ForceController:
@@ -78,7 +78,8 @@ def check_joint_stops(arm: Arm, joints: np.ndarray, twist: Twist) -> None:
         return
     speeds = arm.inverse_jacobian(joints) @ np.append(twist.linear, twist.angular)
     room = np.where(speeds > 0, arm.upper - joints, joints - arm.lower)
-    cramped = np.flatnonzero((speeds != 0) & (room < _AT_A_STOP + _BRAKING_S * np.abs(speeds)))
+    pace = np.abs(speeds)
+    cramped = np.flatnonzero((pace > _STILL_RAD_S) & (room < _AT_A_STOP + _BRAKING_S * pace))
     if cramped.size:
         raise TransferError(
             Cause.TRAVEL_LIMIT,

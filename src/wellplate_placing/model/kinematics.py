@@ -66,12 +66,13 @@ class Arm:
             joints = joints + limit_length(self.inverse_jacobian(joints) @ error, 0.4)
         return None
 
-    def within_limits(self, joints: np.ndarray, margin: float = 0.0) -> bool:
+    def within_limits(self, joints: np.ndarray, margin: float | np.ndarray = 0.0) -> bool:
         return bool((joints >= self.lower + margin).all() and (joints <= self.upper - margin).all())
 
-    def margin_from(self, start: np.ndarray, usual: float) -> float:
-        """An arm that already stands near a stop must be able to leave it."""
-        return usual if self.within_limits(start, usual) else 0.0
+    def margin_from(self, start: np.ndarray, usual: float) -> np.ndarray:
+        """For each joint. One that already stands near a stop must be able to leave it."""
+        room = np.minimum(start - self.lower, self.upper - start)
+        return np.where(room < usual, room / 2, usual)
 
 
 def _matrix(pose: Pose) -> np.ndarray:
