@@ -107,13 +107,14 @@ def test_the_simulated_cell_passes_every_check(messages):
         (topics.WRIST_IMAGE, changed(rgb=lambda i: i.rgb[:360]), "wrist_camera", "failed: .*x 360"),
         (topics.WRIST_IMAGE, lambda _: ValueError("no rgb8"), "wrist_camera", "failed: .*no rgb8"),
         (topics.DEPTH_IMAGE, nothing, "depth", "failed: nothing on camera/aligned_depth"),
-        (topics.DEPTH_INFO, nothing, "depth", "failed: .*camera_info is silent"),
+        (topics.DEPTH_INFO, nothing, "depth", "failed: .*camera_info: is silent"),
         (
             topics.DEPTH_IMAGE,
-            lambda frame: DepthImage(frame.stamp, np.full((4, 4), np.nan)),
+            lambda frame: DepthImage(frame.stamp, np.full((720, 1280), np.nan)),
             "depth",
             "failed: only 0% of its pixels",
         ),
+        (topics.DEPTH_IMAGE, lambda f: DepthImage(f.stamp, np.ones((4, 4))), "depth", ".*4 x 4"),
         (topics.FINGERS, nothing, "fingers", "failed: .* 40, 41, 42, 43"),
         (
             topics.FINGERS,

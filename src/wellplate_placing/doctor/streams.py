@@ -113,11 +113,9 @@ class StreamChecks:
     def _camera(
         self, name: str, field: str, images: Topic[Image], infos: Topic[Intrinsics], least_hz: float
     ) -> Finding:
-        image, lens = self._heard[images].last, self._heard[infos]
-        if image:
-            complaint = misfit(lens.last, image) if lens.last else lens.error or "is silent"
-            if complaint:
-                return failed(name, f"{infos.name}: {complaint}; see the camera driver's log")
+        image = self._heard[images].last
+        if image and (wrong := self._lens(name, infos, image.rgb)):
+            return wrong
         remedy = _remedy(
             getattr(self._settings.devices.realsense, field),
             f"devices.realsense.{field}",
@@ -127,8 +125,8 @@ class StreamChecks:
 
     def _depth(self) -> Finding:
         name, frame = "depth", self._heard[topics.DEPTH_IMAGE].last
-        if frame and self._heard[topics.DEPTH_INFO].last is None:
-            return failed(name, f"{topics.DEPTH_INFO.name} is silent; see the camera driver's log")
+        if frame and (wrong := self._lens(name, topics.DEPTH_INFO, frame.metres)):
+            return wrong
         if frame and (share := np.mean(np.nan_to_num(frame.metres) > 0)) < _LEAST_WITH_DEPTH:
             return failed(
                 name,
@@ -137,6 +135,13 @@ class StreamChecks:
             )
         remedy = "check that the fixed camera is on USB 3, and that its driver aligns the depth"
         return self._flow(name, topics.DEPTH_IMAGE, _CAMERA_LEAST_HZ, remedy)
+
+    def _lens(self, name: str, infos: Topic[Intrinsics], pixels: np.ndarray) -> Finding | None:
+        lens = self._heard[infos]
+        complaint = misfit(lens.last, pixels) if lens.last else lens.error or "is silent"
+        if complaint:
+            return failed(name, f"{infos.name}: {complaint}; see the camera driver's log")
+        return None
 
     def _fault(self, node: str) -> Finding | None:
         fault = self._heard[FAULTS[node]].last

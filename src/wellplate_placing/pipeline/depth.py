@@ -30,6 +30,7 @@ from wellplate_placing.model.signals import (
     SeenPlate,
 )
 from wellplate_placing.pipeline.naming import HolderNamer
+from wellplate_placing.pipeline.sight import misfit
 
 _log = logging.getLogger("rosout")
 _CLOCK_JUMP_S = 1.0
@@ -66,21 +67,13 @@ class DepthCamera:
         return points
 
     def add(self, frames: list[np.ndarray], frame: DepthImage) -> None:
-        self.complaint = self._misfit(frame)
+        lens = self._lens.message
+        wrong = misfit(lens, frame.metres) if lens else "is silent"
+        self.complaint = wrong and f"{topics.DEPTH_INFO.name} {wrong}"
         if self.complaint or (frames and frames[0].shape != frame.metres.shape):
             frames.clear()
         else:
             frames.append(frame.metres)
-
-    def _misfit(self, frame: DepthImage) -> str:
-        lens, name = self._lens.message, topics.DEPTH_INFO.name
-        if lens is None:
-            return f"nothing on {name}"
-        if not np.isfinite(lens.matrix).all() or min(np.diag(lens.matrix)) <= 0:
-            return f"{name} has no focal length"
-        if lens.width and (lens.height, lens.width) != frame.metres.shape:
-            return f"{name} is for another size of image"
-        return ""
 
 
 class HolderLocator:

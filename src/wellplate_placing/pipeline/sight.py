@@ -53,7 +53,7 @@ class _Camera:
         if self._lens is None:
             self._waiting = image
             return
-        complaint = misfit(self._lens, image)
+        complaint = misfit(self._lens, image.rgb)
         if not complaint:
             self._callback(image, self._lens)
         elif complaint != self._complaint:
@@ -61,8 +61,8 @@ class _Camera:
         self._complaint = complaint
 
 
-def misfit(lens: Intrinsics, image: Image) -> str:
-    height, width = image.rgb.shape[:2]
+def misfit(lens: Intrinsics, pixels: np.ndarray) -> str:
+    height, width = pixels.shape[:2]
     if not np.isfinite(lens.matrix).all() or min(lens.matrix[0, 0], lens.matrix[1, 1]) <= 0:
         return "has no focal length; calibrate the camera"
     if lens.width and (lens.width, lens.height) != (width, height):
