@@ -66,6 +66,7 @@ def test_a_grip_that_settles_lasts_and_a_firmer_one_does_not():
     grip = Grip()
     assert all(grip.lasts(True, mm / 1000) for mm in [82.2, *[82.0] * 25, 81.85, 82.0])
     assert not all(grip.lasts(True, mm / 1000) for mm in np.linspace(82, 81, 12))
+    assert not all(grip.lasts(True, mm / 1000) for mm in np.linspace(81, 80, 100))
 
 
 def labels(data, part):

@@ -115,6 +115,19 @@ def test_a_second_stroke_does_not_make_up_for_the_same_give_again():
     assert hybrid.goal(2).distance_to(Pose()) < 1e-6
 
 
+def test_a_slope_that_was_learnt_uphill_serves_downhill_too():
+    there_and_back = [Pose.from_rpy((0.04, 0, 0)), Pose()]
+    hybrid = Hybrid(Stroke(there_and_back, forced=DOWN, wrench=(0, 0, -0.5, 0, 0, 0)), Pose(), 0)
+    hand, pressed = ElasticHand(load().robot.touch, Deflection(0, 0.06, True, 8)), []
+    for now in np.arange(0, 4.3, 0.04):
+        grip = hybrid.goal(now)
+        pressed.append(0.5 + 8000 * (0.002 * grip.position[0] - grip.position[2]))
+        contact = np.array([0, 0, pressed[-1], 0, 0, 0])
+        hybrid.feel(now, grip, hand, np.zeros(3), contact, np.zeros(6))
+    errors = np.abs(np.subtract(pressed, 0.5))
+    assert errors[45:].sum() < errors[:45].sum()  # learning it anew would cost twice as much
+
+
 def test_a_frozen_gel_falls_silent():
     bus, gel, heard = LocalBus(), GelRenderer(0), []
     finder = ContactFinder(bus, load_network(None), "left")

@@ -53,7 +53,7 @@ def _follow(arguments: argparse.Namespace) -> None:
         raise InputError(f"{arguments.background}: {error}") from error
     reader.dots.follow(first)
     if not reader.grip([first], reader.dots.places):
-        raise InputError(f"{arguments.images[0]}: too dark or too bright to read")
+        raise InputError(f"{arguments.images[0]}: too dark or too bright, or shows too few dots")
 
     frames, lines, first_angle = [], [], None
     for index, path in enumerate(arguments.images):

@@ -73,9 +73,11 @@ class Course:
         return self._poses[leg].interpolate(self._poses[leg + 1], place - leg)
 
     def heading(self, seconds: float) -> np.ndarray:
-        """The way of one frame, as a share of that at full speed."""
-        way = self.at(seconds + _FRAME_S).position - self.at(seconds).position
-        return way / (self._speed * _FRAME_S)
+        """The shift and the turn of one frame, as shares of those at full speed."""
+        start, end = self.at(seconds), self.at(seconds + _FRAME_S)
+        shift = (end.position - start.position) / self._speed
+        turn = rotation_vector(end.rotation @ start.rotation.T) / _FASTEST_TURN
+        return np.append(shift, turn) / _FRAME_S
 
 
 class Hybrid:
@@ -86,7 +88,7 @@ class Hybrid:
         self._forced = np.array(stroke.forced, bool)
         self._wanted = self._forced * stroke.wrench
         self._aside = np.zeros(6)  # from the course: a shift in the base, a turn about the tip
-        self._slopes, self._first = np.zeros((6, 3)), True  # the lead that each heading needs
+        self._slopes, self._first = np.zeros((6, 6)), True  # the lead that each heading needs
         self._touched_at = self._missed_at = self._began = math.inf
         if not self._wanted[:3].any():
             self._began = now
@@ -150,7 +152,7 @@ class Hybrid:
             )
 
     def _lead(self, seconds: float, give: np.ndarray) -> np.ndarray:
-        """On a slope the surface keeps getting away, and after a corner it comes to meet the tip."""
+        """On a slope the surface keeps getting away, and after a corner it comes closer."""
         if seconds <= 0:
             return np.zeros(6)
         lesson = _LEARNING * np.outer(give, self._course.heading(seconds - _FRAME_S))

@@ -55,10 +55,10 @@ class ContactReader:
         mean = np.rint(np.mean(frames, axis=0)).astype(np.uint8)
         surface = self._surfaces.read(mean)
         self.let_go()
-        if surface is not None:
+        if surface is not None and self.dots.seen.sum() >= 2 * _FEWEST_DOTS:
             dent = Dent(self._gel, mean, surface, _middle_column(surface))
             self._patch = Patch(surface, places, self.dots.seen, dent)
-        return surface is not None
+        return self._patch is not None
 
 
 class Patch:

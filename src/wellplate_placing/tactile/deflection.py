@@ -15,7 +15,7 @@ from wellplate_placing.model.signals import Deflection, FingerDisplacement, GelC
 from wellplate_placing.tactile.plate_pose import in_grip_axes
 
 _NEW_GRIP = 0.3 * MM  # of the width: a firmer grip spreads the dots
-_SETTLING = 0.1  # in each frame: what creeps up to that is no new grip, and must not move the zero
+_SETTLING = 0.1  # in each frame: fingers bounce as they close, and then creep a little
 _PRESS_N_PER_M = 16_000  # of a usual gel; the stiffness map's calibration takes up the error
 _PATCH_RADIUS = 10 * MM
 _FINGER_SIGMA = 0.01 * MM
@@ -45,12 +45,13 @@ class Grip:
 
     def __init__(self) -> None:
         self._width: float | None = None
+        self._first = 0.0
 
     def lasts(self, holding: bool, width: float) -> bool:
         """False at least once between two grips. A knock, which only stirs the fingers, is none."""
         if self._width is None:
-            self._width = width if holding else None
-        elif abs(width - self._width) > _NEW_GRIP:
+            self._width, self._first = width if holding else None, width
+        elif abs(width - self._width) > _NEW_GRIP or abs(width - self._first) > 2 * _NEW_GRIP:
             self._width = None
         elif holding:
             self._width += _SETTLING * (width - self._width)
