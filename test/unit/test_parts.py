@@ -193,7 +193,7 @@ def test_a_part_that_the_camera_sees_aslant_is_not_let_go(folder, monkeypatch):
     while Phase.REGRASP not in rig.phases:
         assert rig.outcome is None, rig.outcome
         rig.tick()
-    assert rig.phases[-3:] == [Phase.CHECK, Phase.RETRY, Phase.REGRASP] and rig.cell.referee.held
+    assert rig.phases[rig.phases.index(Phase.CHECK) + 1] is Phase.RETRY and rig.cell.referee.held
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from PIL import Image
 
 from wellplate_placing.model import urdf
 from wellplate_placing.model.errors import InputError
-from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.pose import Pose, wrap_angle
 from wellplate_placing.model.signals import Phase
 from wellplate_placing.model.storing import write_atomically
 from wellplate_placing.sim import gel
@@ -123,7 +123,7 @@ class _Studio:
         picture = np.hstack(
             [
                 self._view(_CELL_WIDTH, (0.38, 0, 0.22), 1.4, 160, -33),
-                self._view(_CLOSE_WIDTH, plate.position, 0.3, self._azimuth, -30),
+                self._view(_CLOSE_WIDTH, plate.position, 0.3, self._clear_azimuth(), -30),
                 np.vstack(gels),
             ]
         )
@@ -139,6 +139,13 @@ class _Studio:
                 picture, text, origin, cv2.FONT_HERSHEY_SIMPLEX, 0.5, (255,) * 3, 1, cv2.LINE_AA
             )
         return picture
+
+    def _clear_azimuth(self) -> float:
+        """Further round, if the gripper leans towards the camera."""
+        x, y, z = self._world.pose(urdf.GRIP).rotation[:, 2]
+        aside = math.degrees(wrap_angle(math.radians(self._azimuth) - math.atan2(-y, -x)))
+        room = min(max(4 * (math.degrees(math.acos(min(z, 1))) - 15), 0), 90)
+        return self._azimuth + math.copysign(max(room - abs(aside), 0), aside)
 
     def _view(
         self, width: int, centre: Any, distance: float, azimuth: float, elevation: float
