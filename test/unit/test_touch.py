@@ -109,6 +109,17 @@ def test_a_blip_in_free_air_is_no_success():
         feed(hybrid, 6, lambda now: 0.06 * (now < 0.1))
 
 
+def test_a_blade_that_still_levels_itself_is_waited_for():
+    forced = (False, False, True, True, False, False)
+    hybrid = Hybrid(Stroke(forced=forced, wrench=(0, 0, -1, 0, 0, 0)), Pose(), 0)
+    hand = ElasticHand(load().robot.touch, Deflection(0, 0.06, True, 8))
+    with pytest.raises(TransferError, match="met 30% of its force"):
+        for now in np.arange(0, 12, 0.04):
+            on_one_end = np.array([0, 0, 0.3, 0.003 * (now < 6), 0, 0])
+            hybrid.feel(now, hybrid.goal(now), hand, np.zeros(3), on_one_end, np.zeros(6))
+    assert now > 8
+
+
 def test_a_second_stroke_does_not_make_up_for_the_same_give_again():
     hybrid = Hybrid(Stroke(forced=DOWN, wrench=(0, 0, -0.2, 0, 0, 0)), Pose(), 0)
     feed(hybrid, 2, lambda _: 0.2, (0.003, 0, 0, 0, 0, 0))

@@ -35,6 +35,7 @@ _APPROACH, _FASTEST, _FASTEST_TURN = 3 * MM, 10 * MM, math.radians(10)  # a seco
 _FURTHEST, _WIDEST = 30 * MM, math.radians(15)
 _TOUCHING, _REACHED, _FAR_OFF = 0.25, 0.1, 0.5  # shares of the force that is asked for
 _STEADY_S, _PATIENCE_S = 0.3, 4.0
+_LEVELLING = math.radians(0.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +93,7 @@ class Hybrid:
         self._touched_at = self._missed_at = self._began = math.inf
         if not self._wanted[:3].any():
             self._began = now
+        self._turned = 0.0
         self.exerted = np.zeros(6)
 
     def done(self, now: float) -> bool:
@@ -165,6 +167,9 @@ class Hybrid:
         share = self.exerted[:3] @ wanted / (wanted @ wanted)
         if share > _TOUCHING:
             self._touched_at = min(self._touched_at, stamp)
+        turned = norm(self._aside[3:])
+        if self._touched_at < math.inf and turned > self._turned + _LEVELLING:
+            self._touched_at, self._turned = stamp, turned  # a blade still levels itself
         if abs(share - 1) > _REACHED or self._missed_at == math.inf:
             self._missed_at = stamp
         waited = stamp > self._touched_at + _PATIENCE_S
