@@ -27,6 +27,7 @@ _SHIPPED = (
     "holders",
     "labware",
     "placing",
+    "senses",
     "controllers",
     "scanner",
     "touch",

@@ -12,6 +12,7 @@ from wellplate_placing.model.errors import suggest
 from wellplate_placing.model.labware import Holder, Labware, PreparedPart, Source
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM, Section, Triple, pydantic, within
+from wellplate_placing.model.senses import Senses
 
 METHODS = ("default", "published", "simple")
 
@@ -360,6 +361,7 @@ class Settings(Section):
     tool: Tool
     gripper: Gripper
     fingers: Fingers
+    senses: Senses = Senses()
     touch: Touch
     motion: Motion
     force: Force

@@ -16,6 +16,7 @@ from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import GelDent, GelEdge, Image, PartQuery, Tare
 from wellplate_placing.model.storing import write_atomically
 from wellplate_placing.pipeline.contacts import ContactFinder
+from wellplate_placing.pipeline.exposure import subscribe_to_images
 from wellplate_placing.tactile.background import BackgroundCollector
 from wellplate_placing.tactile.dent_map import in_grip_frame
 from wellplate_placing.tactile.edges import EdgeDetector, draw_edge
@@ -45,7 +46,7 @@ class EdgeFinder:
         self._side, self._finger = side, getattr(settings.fingers, side)
         bus.subscribe(topics.PART_QUERY, self._on_query)
         bus.subscribe(topics.TARE, self._on_tare)
-        bus.subscribe(topics.GEL_IMAGE[side], self._on_image)
+        subscribe_to_images(bus, settings.senses, f"{side}_gel", self._on_image)
 
     def _on_tare(self, tare: Tare) -> None:
         if not tare.loaded:

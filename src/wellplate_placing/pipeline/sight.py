@@ -13,6 +13,7 @@ from wellplate_placing.model.bus import Bus, Latest, Topic
 from wellplate_placing.model.camera import Intrinsics
 from wellplate_placing.model.pose import UP, Pose
 from wellplate_placing.model.schema import MM
+from wellplate_placing.model.senses import Senses
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import (
     FingerDisplacement,
@@ -20,6 +21,7 @@ from wellplate_placing.model.signals import (
     MarkerSighting,
     MarkerSightings,
 )
+from wellplate_placing.pipeline.exposure import subscribe_to_images
 from wellplate_placing.vision.fingers import displacement
 from wellplate_placing.vision.marker_pose import estimate_pose
 from wellplate_placing.vision.markers import MarkerTracker, duplicate_ids
@@ -33,7 +35,8 @@ class _Camera:
     def __init__(
         self,
         bus: Bus,
-        images: Topic[Image],
+        senses: Senses,
+        camera: str,
         infos: Topic[Intrinsics],
         callback: Callable[[Image, Intrinsics], None],
     ) -> None:
@@ -42,7 +45,7 @@ class _Camera:
         self._waiting: Image | None = None
         self._complaint = ""
         bus.subscribe(infos, self._on_info)
-        bus.subscribe(images, self._on_image)
+        subscribe_to_images(bus, senses, camera, self._on_image)
 
     def _on_info(self, lens: Intrinsics) -> None:
         self._lens, waiting, self._waiting = lens, self._waiting, None
@@ -80,7 +83,7 @@ class MarkerFinder:
         self._tracker = MarkerTracker(settings.camera.dictionary, self._sizes)
         self._up = UP @ settings.camera.pose.rotation
         self._sightings = bus.publisher(topics.MARKERS)
-        _Camera(bus, topics.CAMERA_IMAGE, topics.CAMERA_INFO, self._on_image)
+        _Camera(bus, settings.senses, "camera", topics.CAMERA_INFO, self._on_image)
 
     def _on_image(self, image: Image, lens: Intrinsics) -> None:
         markers = [each for each in self._tracker.detect(image.rgb) if each.id in self._sizes]
@@ -105,9 +108,10 @@ class FingerTracker:
         self._grip_T_camera = (
             tool["gripper"] @ calibrated.pose if calibrated else tool[urdf.WRIST_CAMERA]
         )
+        self._zeros = {side: settings.senses.finger(side).zero for side in urdf.SIDES}
         self._gripper = Latest(bus, topics.GRIPPER_STATE)
         self._displacements = bus.publisher(topics.FINGERS)
-        _Camera(bus, topics.WRIST_IMAGE, topics.WRIST_INFO, self._on_image)
+        _Camera(bus, settings.senses, "wrist_camera", topics.WRIST_INFO, self._on_image)
 
     def _on_image(self, image: Image, lens: Intrinsics) -> None:
         gripper = self._gripper.message
@@ -126,6 +130,7 @@ class FingerTracker:
                 self._grip_T_camera,
                 (poses[f"{side}_base_marker"].position, poses[f"{side}_tip_marker"].position),
             )
+            - self._zeros[side]
             for side, (base, tip) in zip(urdf.SIDES, self._ids)
         )
         self._displacements.publish(FingerDisplacement(image.stamp, left, right))
