@@ -49,6 +49,27 @@ class SimSettings(Section):
     riser_mm: float = within(0, 300)
     fault: str
     fault_phase: Optional[str]
+    # A record that does not name its world was made in the ideal one.
+    world: Literal["real", "ideal"] = "ideal"
+    robot_seed: Optional[int] = within(0, 2**31 - 1, default=None)
+    slider_friction_n: Optional[float] = within(0, 2, default=None)
+    image_latency_ms: Optional[float] = within(0, 500, default=None)
+    stamp_error_ms: Optional[float] = within(0, 500, default=None)
+    jitter_ms: Optional[float] = within(0, 100, default=None)
+    lost_frames: Optional[float] = within(0, 0.5, default=None)
+    gel_rate_hz: Optional[float] = within(5, 60, default=None)
+    finger_noise_mm: Optional[float] = within(0, 0.5, default=None)
+    arm_friction: Optional[float] = within(0, 5, default=None)
+    spring_scale: Optional[float] = within(0.2, 5, default=None)
+    gel_scale: Optional[float] = within(0.2, 5, default=None)
+    finger_zero_mm: Optional[float] = within(0, 3, default=None)
+    gel_angle_deg: Optional[float] = within(0, 5, default=None)
+    distortion_px: Optional[float] = within(0, 10, default=None)
+    force_crosstalk: Optional[float] = within(0, 0.2, default=None)
+    groove_rounding_mm: Optional[float] = within(0, 1.5, default=None)
+    print_ridge_mm: Optional[float] = within(0, 0.3, default=None)
+    corner_radius_mm: Optional[float] = within(0.5, 10, default=None)
+    light: Optional[float] = within(0.1, 3, default=None)
 
     @pydantic.validator("fault", pre=True)
     def _known_fault(cls, name: object) -> str:

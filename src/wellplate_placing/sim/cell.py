@@ -11,6 +11,8 @@ from wellplate_placing.model import urdf
 from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.pose import norm
+from wellplate_placing.model.senses import CAMERAS
+from wellplate_placing.sim.camera_link import CameraLink
 from wellplate_placing.sim.carrier import cell_carrier
 from wellplate_placing.sim.contacts import ContactSenses
 from wellplate_placing.sim.delay import Delay
@@ -54,14 +56,16 @@ class SimulatedCell:
         self._tool_weight = (
             self.world.model.body(urdf.FORCE_SENSOR).subtreemass * self.world.model.opt.gravity
         )
-        self._cameras = Delay(bus, scenario.configuration.sim.latency_ms / 1000)
-        (ImageSenses if images else PoseSenses)(bus, self.world, self._cameras)
+        links = {camera: CameraLink(bus, scenario, camera) for camera in CAMERAS}
+        scanner_link = Delay(bus, scenario.configuration.sim.latency_ms / 1000)
+        self._links = [*links.values(), scanner_link]
+        (ImageSenses if images else PoseSenses)(bus, self.world, links)
         if scenario.configuration.robot.reads_dots and not images:
-            ContactSenses(bus, self.world, self._cameras)
+            ContactSenses(bus, self.world, links)
         if scenario.configuration.robot.parts and not images:
-            DentSenses(bus, self.world, self._cameras)
+            DentSenses(bus, self.world, links)
         if scenario.configuration.robot.located_by("scan"):
-            self.carrier = cell_carrier(bus, self.world, self._cameras)
+            self.carrier = cell_carrier(bus, self.world, scanner_link)
         self.depth_camera = None
         if scenario.configuration.robot.uses_depth:
             self.depth_camera = DepthCamera(self.world)
@@ -109,5 +113,6 @@ class SimulatedCell:
         self.referee.watch(self.time, loads)
         sensor, speed = self._force_sensor, norm(world.joint_speeds)
         wrench = sensor.read(self.time, support, speed) if sensor else None
-        self._cameras.deliver(self.time)
+        for link in self._links:
+            link.deliver(self.time)
         self.devices.report(self.time, wrench, contact_force)

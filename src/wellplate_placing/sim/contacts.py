@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Mapping
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.signals import GelContact
 from wellplate_placing.sim import gel
-from wellplate_placing.sim.delay import Delay
-from wellplate_placing.sim.senses import GEL_PERIOD_S, press
+from wellplate_placing.sim.camera_link import CameraLink
+from wellplate_placing.sim.senses import press
 from wellplate_placing.sim.world import World
 from wellplate_placing.tactile.deflection import Grip
 
@@ -22,14 +23,14 @@ _STILL = 1 * MM
 
 
 class ContactSenses:
-    def __init__(self, bus: Bus, world: World, delay: Delay) -> None:
-        self._bus, self._world, self._delay = bus, world, delay
+    def __init__(self, bus: Bus, world: World, links: Mapping[str, CameraLink]) -> None:
+        self._bus, self._world, self._links = bus, world, links
         self._random = world.scenario.random("contacts")
         self._grips = {side: Grip() for side in urdf.SIDES}
         self._at_grip: dict[str, gel.Press] = {}
         self._contacts = {side: bus.publisher(topics.GEL_CONTACT[side]) for side in urdf.SIDES}
         for side in urdf.SIDES:
-            bus.every(GEL_PERIOD_S, functools.partial(self._look, side))
+            links[f"{side}_gel"].on_exposure(functools.partial(self._look, side))
 
     def _look(self, side: str) -> None:
         world, now, noise = self._world, self._bus.now(), self._random.normal(size=4)
@@ -44,7 +45,7 @@ class ContactSenses:
             contact = GelContact(
                 now, depth=np.hypot(dent, _BARE_DENT_PX) + noise[0] * _DENT_SIGMA_PX
             )
-        self._delay.publish(self._contacts[side], contact)
+        self._links[f"{side}_gel"].publish_result(self._contacts[side], contact)
 
 
 def _moved(stamp: float, then: gel.Press, now: gel.Press, noise: np.ndarray) -> GelContact:

@@ -1,4 +1,4 @@
-"""Holds messages back, as a camera's exposure, cable and driver do. Their stamps stay true."""
+"""Holds messages back, as a sensor's cable and driver do. They keep their order and stamps."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ class Delay:
         self._waiting: deque[tuple[float, Publisher[Any], Any]] = deque()
 
     def publish(self, publisher: Publisher[T], message: T) -> None:
-        self._waiting.append((self._bus.now() + self._seconds, publisher, message))
+        if self._seconds:
+            self._waiting.append((self._bus.now() + self._seconds, publisher, message))
+        else:
+            publisher.publish(message)
 
     def deliver(self, now: float) -> None:
         while self._waiting and self._waiting[0][0] <= now + 1e-9:

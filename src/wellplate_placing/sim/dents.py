@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Mapping
 
 import cv2
 import numpy as np
@@ -15,7 +16,7 @@ from wellplate_placing.model.signals import GelDent
 from wellplate_placing.parts.part import Part
 from wellplate_placing.parts.raster import rasterise
 from wellplate_placing.sim import gel
-from wellplate_placing.sim.delay import Delay
+from wellplate_placing.sim.camera_link import CameraLink
 from wellplate_placing.sim.world import World
 from wellplate_placing.tactile.dent_map import in_grip_frame
 
@@ -51,8 +52,8 @@ class DentSenses:
 
     GAINS, SIGMA = (0.7, 1.1), 0.02 * MM
 
-    def __init__(self, bus: Bus, world: World, delay: Delay) -> None:
-        self._bus, self._world, self._delay = bus, world, delay
+    def __init__(self, bus: Bus, world: World, links: Mapping[str, CameraLink]) -> None:
+        self._bus, self._world, self._links = bus, world, links
         self._random = world.scenario.random("dents")
         self._dents = {side: bus.publisher(topics.GEL_DENT[side]) for side in urdf.SIDES}
         self._gains = {side: self._random.uniform(*self.GAINS) for side in urdf.SIDES}
@@ -69,4 +70,6 @@ class DentSenses:
         depths = in_grip_frame(depth_mm * self._gains[side] * MM, finger, side)
         grain = cv2.GaussianBlur(self._random.normal(size=depths.shape), (0, 0), 3)
         depths += grain * self.SIGMA / grain.std()
-        self._delay.publish(self._dents[side], GelDent(self._bus.now(), depths.ravel().tolist()))
+        self._links[f"{side}_gel"].publish_result(
+            self._dents[side], GelDent(self._bus.now(), depths.ravel().tolist())
+        )

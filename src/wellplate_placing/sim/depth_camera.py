@@ -19,7 +19,7 @@ from wellplate_placing.model.signals import DepthImage
 from wellplate_placing.parts.raster import depth_image
 from wellplate_placing.parts.shape import area_normals
 from wellplate_placing.sim.mjcf import plate_body
-from wellplate_placing.sim.senses import CAMERA, CAMERA_PERIOD_S
+from wellplate_placing.sim.senses import CAMERA
 from wellplate_placing.sim.world import World
 
 # It is rendered at half the colour image's size, which is about the stereo pair's own resolution.
@@ -79,7 +79,7 @@ class DepthCamera:
             if images.wanted:
                 images.publish(_Unrendered(bus.now(), self.expose()))
 
-        bus.every(CAMERA_PERIOD_S, look)
+        bus.every(self._world.scenario.imperfections.cameras["camera"].period, look)
 
     def expose(self) -> Callable[[], np.ndarray]:
         """What renders the next frame, of the world as it is now."""

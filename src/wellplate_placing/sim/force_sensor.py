@@ -32,6 +32,9 @@ class ForceSensor:
         self._vibration = sim.force_vibration_n * _PER_NEWTON
         self._pulsation = math.tau * random.uniform(*_VIBRATION_HZ, 6)
         self._delay = round(sim.latency_ms * 1e-3 / STEP_S)
+        mixing = scenario.random("crosstalk").uniform(-1, 1, (6, 6))
+        mixing *= scenario.imperfections.force_crosstalk * np.outer(_PER_NEWTON, 1 / _PER_NEWTON)
+        self._response = np.eye(6) + mixing
         self._history: deque[np.ndarray] = deque()
 
     def read(self, now: float, support: np.ndarray, joint_speed: float = 0.0) -> Wrench:
@@ -45,5 +48,5 @@ class ForceSensor:
         share = min(0.1 + 0.9 * joint_speed / _FULL_SPEED_RAD_S, 1.0)
         shaking = share * self._vibration * np.sin(self._pulsation * now)
         errors = self._bias + self._drift + shaking + noise * _NOISE
-        reading = np.rint((true + errors) / _STEP) * _STEP
+        reading = np.rint((self._response @ true + errors) / _STEP) * _STEP
         return Wrench(now, reading[:3], reading[3:])

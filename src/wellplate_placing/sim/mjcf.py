@@ -11,9 +11,9 @@ import numpy as np
 from wellplate_placing.model import urdf
 from wellplate_placing.model.kinematics import JOINTS
 from wellplate_placing.model.labware import Labware
-from wellplate_placing.model.loading import Configuration
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
+from wellplate_placing.sim.grooves import groove_geoms
 from wellplate_placing.sim.parts import fixture_pieces
 from wellplate_placing.sim.scenario import DECK_HEIGHT, PlacedHolder, Scenario, aside
 
@@ -26,8 +26,6 @@ DECK_MASS_KG = 0.001  # a force sensor carries the deck, and should feel nothing
 SPRINGS_N_M = {"slide": 67.0, "lift": 74.0}
 GEL_SHEAR_N_M = 4000.0
 
-_GROOVE_WIDTH = 2 * MM
-_CORNER_GAP, _END_GAP = 8 * MM, 20 * MM
 _SLAB, _RISER_BORDER = 4 * MM, 15 * MM
 # The gel's own give: joint, kind, axis, stiffness, damping and armature, in SI units.
 _GEL_JOINTS = (
@@ -46,6 +44,8 @@ _SHEAR_JOINTS = (
 _SLIDING_IMPEDANCE = (0.05, 0.999, 0.06 * MM)
 # Soft enough to sink in 0.05 mm. A harder grip loses contact for a step at each bump, and rattles.
 _GEL_CONTACT = (2 * STEP_S, 2.5)
+# With MuJoCo's defaults a joint creeps under a load below its friction. With these it sticks.
+_STICKING = {"solreffriction": (2 * STEP_S, 1), "solimpfriction": (0.9999, 0.9999, 0.001)}
 _PATCH_CENTRE = (0, 0, -6.5 * MM)
 # A part may touch a gel in a line, near its rim. The pad's backing then keeps it from tipping.
 _PART_GEL_JOINTS = (
@@ -188,14 +188,14 @@ def _add_robot(root: Element, world: Element, scenario: Scenario, for_parts: boo
                 body, "inertial", pos=link.centre_of_mass, mass=link.mass, diaginertia=link.inertia
             )
         if link.joint_type != "fixed":
-            _add_joint(body, link, scenario.configuration)
+            _add_joint(body, link, scenario)
         surface: dict[str, Any] = dict(_ROBOT if link.parent else _SHOWN_ONLY)
         if name.endswith("_gel"):
             surface.update(friction=(1, 2 * MM, 0), priority=3, solref=_GEL_CONTACT)
             if for_parts:  # a gel wraps round a corner, and so resists a twist even there
                 surface.update(condim=4)
             for joint, kind, axis, stiffness, damping, armature in gel_joints:
-                stiffness *= scenario.gel_stiffness
+                stiffness *= scenario.imperfections.fingers[name.split("_")[0]].gel_scale
                 gives = {"stiffness": stiffness, "damping": damping, "armature": armature}
                 _add(
                     body,
@@ -225,15 +225,20 @@ def _add_robot(root: Element, world: Element, scenario: Scenario, for_parts: boo
     _add(_add(root, "equality"), "joint", joint1="left_finger_joint", joint2="right_finger_joint")
 
 
-def _add_joint(body: Element, link: urdf.Link, configuration: Configuration) -> None:
+def _add_joint(body: Element, link: urdf.Link, scenario: Scenario) -> None:
+    configuration, flaws = scenario.configuration, scenario.imperfections
     joint: dict[str, Any] = {"type": "hinge", "armature": 0.1}
+    if link.joint in JOINTS:
+        joint.update(frictionloss=flaws.joint_friction[JOINTS.index(link.joint)], **_STICKING)
     if link.joint_type == "prismatic":
-        spring = SPRINGS_N_M.get(link.joint.split("_")[1])
+        side, kind, _ = link.joint.split("_")
         joint = {"type": "slide", "armature": 1}
-        if spring and configuration.sim.rigid_fingers:
+        if kind in SPRINGS_N_M and configuration.sim.rigid_fingers:
             joint.update(stiffness=2e5, damping=1000)
-        elif spring:
-            joint.update(stiffness=spring, damping=2, armature=0)
+        elif kind in SPRINGS_N_M:
+            finger = flaws.fingers[side]
+            joint.update(stiffness=SPRINGS_N_M[kind] * finger.spring_scale, damping=2, armature=0)
+            joint.update(frictionloss=finger.friction, **_STICKING)
     limits = (link.limits["lower"], link.limits["upper"])
     if link.joint.endswith("_finger_joint"):
         limits = (configuration.robot.devices.gripper.closed_width_mm * MM / 2, limits[1])
@@ -268,15 +273,13 @@ def _add_holder(world: Element, index: int, holder: PlacedHolder, scenario: Scen
 
 
 def _add_grooves(deck: Element, holder: PlacedHolder, scenario: Scenario) -> None:
-    length, width = holder.spec.pocket
+    flaws = scenario.imperfections
     height = scenario.configuration.sim.groove_height_mm * MM
-    end_length = width / 2 - _CORNER_GAP - _END_GAP / 2
-    for sign in (-1, 1):
-        side = (0, sign * (width + _GROOVE_WIDTH) / 2, 0)
-        _box(deck, side, (length - 2 * _CORNER_GAP, _GROOVE_WIDTH, 2 * height), rgba=_GROOVE_COLOUR)
-        for y in (-1, 1):
-            end = (sign * (length + _GROOVE_WIDTH) / 2, y * (_END_GAP + end_length) / 2, 0)
-            _box(deck, end, (_GROOVE_WIDTH, end_length, 2 * height), rgba=_GROOVE_COLOUR)
+    random = scenario.random(f"ridges of {deck.get('name')}")
+    for geom in groove_geoms(
+        holder.spec.pocket, height, flaws.groove_rounding, flaws.print_ridge, random
+    ):
+        _add(deck, "geom", rgba=_GROOVE_COLOUR, **geom)
 
 
 def _add_pieces(

@@ -16,6 +16,7 @@ from wellplate_placing.model.pose import UP, Pose, norm, unit
 from wellplate_placing.model.schema import MM
 from wellplate_placing.parts.fixture import Fixture
 from wellplate_placing.parts.part import Part, load
+from wellplate_placing.sim.imperfections import Imperfections, draw_imperfections
 from wellplate_placing.sim.parts import dropped_on
 
 DECK_HEIGHT = 50 * MM
@@ -70,7 +71,7 @@ class Scenario:
     camera: Pose  # where it really is
     table: Pose
     joint_offsets: np.ndarray  # each joint's true angle, less the one that it reports
-    gel_stiffness: float  # over the nominal one
+    imperfections: Imperfections
     loose: LooseObject | None
     board: Pose | None = None  # under a tool, whose handle then stands in for the first plate
 
@@ -85,6 +86,11 @@ class Scenario:
     def labware(self) -> Labware:
         """Of the first plate."""
         return self.plates[0].labware
+
+    @property
+    def gel_stiffness(self) -> float:
+        """Over the nominal one, as the mean of both gels."""
+        return float(np.mean([each.gel_scale for each in self.imperfections.fingers.values()]))
 
     def random(self, stream: str) -> np.random.Generator:
         """Each sensor draws from its own stream, so that one's use does not change another's."""
@@ -162,15 +168,18 @@ def draw_scenario(
         _offset(random, 1, 2) * MM, np.radians(_offset(random, 0, 0.1))
     )
     camera = middle @ error @ middle.inverse() @ settings.camera.pose
+    joint_offsets = np.radians(flaws.uniform(-1, 1, 7) * sim.joint_offset_deg)
+    gels = flaws if sim.robot_seed is None else np.random.default_rng([sim.robot_seed, *b"gels"])
+    imperfections = draw_imperfections(sim, seed, 1 + gels.uniform(-1, 1) * sim.gel_tolerance)
     return Scenario(
         configuration,
         seed,
         holders,
-        plates,
+        [_with_corners(plate, imperfections.corner_radius) for plate in plates],
         camera,
         table,
-        np.radians(flaws.uniform(-1, 1, 7) * sim.joint_offset_deg),
-        1 + flaws.uniform(-1, 1) * sim.gel_tolerance,
+        joint_offsets,
+        imperfections,
         loose,
         board,
     )
@@ -241,6 +250,12 @@ def _moulded(random: np.random.Generator, configuration: Configuration, kind: st
     length, width = random.uniform(np.minimum(size - tolerance_mm, largest), largest)
     mass = sim.plate_mass_kg or plate.mass_kg
     return plate.copy(update={"length_mm": length, "width_mm": width, "mass_kg": mass})
+
+
+def _with_corners(plate: PlacedPlate, radius: float) -> PlacedPlate:
+    if not radius or plate.part or plate.labware is _TOOL_HANDLE:
+        return plate
+    return replace(plate, labware=plate.labware.copy(update={"corner_radius_mm": radius / MM}))
 
 
 def _offset(random: np.random.Generator, shortest: float, longest: float) -> np.ndarray:

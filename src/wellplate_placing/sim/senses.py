@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from typing import Mapping
 
 import numpy as np
 
@@ -21,13 +22,12 @@ from wellplate_placing.model.signals import (
     Phase,
 )
 from wellplate_placing.sim import gel
-from wellplate_placing.sim.delay import Delay
+from wellplate_placing.sim.camera_link import CameraLink
 from wellplate_placing.sim.dents import dent
 from wellplate_placing.sim.mjcf import GEL_SHEAR_N_M, SPRINGS_N_M
 from wellplate_placing.sim.painter import Painter, PrintedMarker
 from wellplate_placing.sim.world import World
 
-CAMERA_PERIOD_S, WRIST_PERIOD_S, GEL_PERIOD_S = 1 / 15, 1 / 30, 1 / 25
 _FINGER_MARKER_SIZE = 15 * MM
 _FAINTEST_PRESS = 0.1 * MM
 
@@ -69,7 +69,7 @@ def press(world: World, side: str) -> gel.Press | None:
         shear = world.slid(side)[::2] * tuple(SPRINGS_N_M.values()) / GEL_SHEAR_N_M / MM
     return gel.Press(
         edge_row_mm=-(z - slope * x) / MM,
-        edge_angle=sign * math.atan(slope),
+        edge_angle=sign * math.atan(slope) + world.scenario.imperfections.fingers[side].gel_angle,
         depth_mm=depth / MM,
         depth_slope=(-along[1] / along[0], 0.0),
         shear_mm=(-sign * shear[0], -shear[1]),
@@ -98,6 +98,9 @@ def finger_markers(world: World) -> list[PrintedMarker]:
         finger = getattr(world.scenario.configuration.robot.fingers, side)
         for part, marker_id in (("base", finger.base_marker_id), ("tip", finger.tip_marker_id)):
             pose = world.pose(f"{side}_{part}_marker")
+            if part == "tip":
+                zero = world.scenario.imperfections.fingers[side].zero
+                pose = Pose(pose.position + world.pose(urdf.GRIP).rotation @ zero, pose.rotation)
             markers.append(PrintedMarker(marker_id, _FINGER_MARKER_SIZE, pose, False))
     return markers
 
@@ -105,8 +108,8 @@ def finger_markers(world: World) -> list[PrintedMarker]:
 class ImageSenses:
     """Renders an image only if someone listens."""
 
-    def __init__(self, bus: Bus, world: World, delay: Delay) -> None:
-        self._bus, self._world, self._delay = bus, world, delay
+    def __init__(self, bus: Bus, world: World, links: Mapping[str, CameraLink]) -> None:
+        self._bus, self._world, self._links = bus, world, links
         scenario = world.scenario
         self._camera = Painter(world, CAMERA, scenario.random("camera"))
         self._wrist_camera = Painter(world, WRIST_CAMERA, scenario.random("wrist"))
@@ -119,10 +122,10 @@ class ImageSenses:
         self._infos = [bus.publisher(each) for each in (topics.CAMERA_INFO, topics.WRIST_INFO)]
         self._images = [bus.publisher(each) for each in (topics.CAMERA_IMAGE, topics.WRIST_IMAGE)]
         self._gel_images = {side: bus.publisher(topics.GEL_IMAGE[side]) for side in urdf.SIDES}
-        bus.every(CAMERA_PERIOD_S, self._look_at_table)
-        bus.every(WRIST_PERIOD_S, self._look_at_fingers)
+        links["camera"].on_exposure(self._look_at_table)
+        links["wrist_camera"].on_exposure(self._look_at_fingers)
         for side in urdf.SIDES:
-            bus.every(GEL_PERIOD_S, functools.partial(self._look_at_gel, side))
+            links[f"{side}_gel"].on_exposure(functools.partial(self._look_at_gel, side))
 
     def _look_at_table(self) -> None:
         self._infos[0].publish(CAMERA)
@@ -130,7 +133,7 @@ class ImageSenses:
             carried = self._world.pose("gripper") @ _GRIPPER_T_CARRIED
             markers = holder_markers(self._world) + self._for_calibration(*CARRIED_MARKER, carried)
             rgb = self._camera.paint(self._world.scenario.camera, markers)
-            self._images[0].publish(Image(self._bus.now(), rgb))
+            self._links["camera"].publish(self._images[0], Image(self._bus.now(), rgb))
 
     def _look_at_fingers(self) -> None:
         self._infos[1].publish(WRIST_CAMERA)
@@ -139,7 +142,7 @@ class ImageSenses:
         standing = self._world.scenario.configuration.robot.cell.park.pose @ _PARK_T_STANDING
         markers = finger_markers(self._world) + self._for_calibration(*STANDING_MARKER, standing)
         rgb = self._wrist_camera.paint(self._world.pose(urdf.WRIST_CAMERA), markers)
-        self._delay.publish(self._images[1], Image(self._bus.now(), rgb))
+        self._links["wrist_camera"].publish(self._images[1], Image(self._bus.now(), rgb))
 
     def _for_calibration(self, marker_id: int, size: float, pose: Pose) -> list[PrintedMarker]:
         """The marker is taken away during transfers, and left out if the cell uses its id."""
@@ -152,7 +155,7 @@ class ImageSenses:
         if self._gel_images[side].wanted:
             now = self._bus.now()
             rgb = self._gels[side].render(imprint(self._world, side), round(now * 1000))
-            self._delay.publish(self._gel_images[side], Image(now, rgb))
+            self._links[f"{side}_gel"].publish(self._gel_images[side], Image(now, rgb))
 
 
 class PoseSenses:
@@ -160,18 +163,17 @@ class PoseSenses:
 
     MARKER_SIGMA, MARKER_ANGLE_SIGMA = 0.15 * MM, math.radians(0.1)
     EDGE_SIGMA_PX = 0.15  # at each end of the line
-    FINGER_SIGMA = 0.01 * MM
 
-    def __init__(self, bus: Bus, world: World, delay: Delay) -> None:
-        self._bus, self._world, self._delay = bus, world, delay
+    def __init__(self, bus: Bus, world: World, links: Mapping[str, CameraLink]) -> None:
+        self._bus, self._world, self._links = bus, world, links
         self._random = world.scenario.random("poses")
         self._markers = bus.publisher(topics.MARKERS)
         self._fingers = bus.publisher(topics.FINGERS)
         self._edges = {side: bus.publisher(topics.GEL_EDGE[side]) for side in urdf.SIDES}
-        bus.every(CAMERA_PERIOD_S, self._look_at_table)
-        bus.every(WRIST_PERIOD_S, self._look_at_fingers)
+        links["camera"].on_exposure(self._look_at_table)
+        links["wrist_camera"].on_exposure(self._look_at_fingers)
         for side in urdf.SIDES:
-            bus.every(GEL_PERIOD_S, functools.partial(self._look_at_gel, side))
+            links[f"{side}_gel"].on_exposure(functools.partial(self._look_at_gel, side))
 
     def _look_at_table(self) -> None:
         camera_T_base, sightings = self._world.scenario.camera.inverse(), []
@@ -181,14 +183,20 @@ class PoseSenses:
                 shift * self.MARKER_SIGMA, turn * self.MARKER_ANGLE_SIGMA
             )
             sightings.append(MarkerSighting(marker.id, camera_T_base @ marker.pose @ error))
-        self._markers.publish(MarkerSightings(self._bus.now(), sightings))
+        seen = MarkerSightings(self._bus.now(), sightings)
+        self._links["camera"].publish_result(self._markers, seen)
 
     def _look_at_fingers(self) -> None:
+        scenario = self._world.scenario
         left, right = (
-            self._world.slid(side) + self._random.normal(size=3) * (1, 0, 1) * self.FINGER_SIGMA
-            for side in urdf.SIDES
+            self._world.slid(side)
+            + flaws.zero
+            - scenario.configuration.robot.senses.finger(side).zero
+            + self._random.normal(size=3) * (1, 0, 1) * flaws.noise
+            for side, flaws in scenario.imperfections.fingers.items()
         )
-        self._delay.publish(self._fingers, FingerDisplacement(self._bus.now(), left, right))
+        seen = FingerDisplacement(self._bus.now(), left, right)
+        self._links["wrist_camera"].publish_result(self._fingers, seen)
 
     def _look_at_gel(self, side: str) -> None:
         wall = press(self._world, side)
@@ -198,7 +206,7 @@ class PoseSenses:
         else:
             line[1::2] += self._random.normal(size=2) * self.EDGE_SIGMA_PX
             edge = GelEdge(self._bus.now(), gel.WIDTH, gel.HEIGHT, True, True, tuple(line))
-        self._delay.publish(self._edges[side], edge)
+        self._links[f"{side}_gel"].publish_result(self._edges[side], edge)
 
 
 def true_line(wall: gel.Press) -> np.ndarray | None:

@@ -1,0 +1,51 @@
+"""The way from a simulated camera's exposure to its topic: late, wrongly stamped, with gaps."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any, Callable
+
+from wellplate_placing.model.bus import Bus, Publisher
+from wellplate_placing.sim.delay import Delay
+from wellplate_placing.sim.scenario import Scenario
+
+
+class CameraLink(Delay):
+    """Delays, stamps and loses the frames of one of the cell's cameras or gels."""
+
+    def __init__(self, bus: Bus, scenario: Scenario, camera: str) -> None:
+        self._flaws = scenario.imperfections.cameras[camera]
+        super().__init__(bus, self._flaws.latency)
+        self._timing = scenario.configuration.robot.senses.timing(camera)
+        self._random = scenario.random(f"{camera} link")
+        self._exposed = self._stamp = -math.inf
+        self._lost = False
+
+    def on_exposure(self, callback: Callable[[], None]) -> None:
+        self._bus.every(self._flaws.period, callback)
+
+    def publish(self, publisher: Publisher[Any], message: Any) -> None:
+        """Sends an image that is exposed now, with its device's stamp."""
+        self._expose()
+        self._send(publisher, message, self._stamp)
+
+    def publish_result(self, publisher: Publisher[Any], message: Any) -> None:
+        """Sends what perception would make of that image, with the stamp that it would give."""
+        self._expose()
+        self._send(publisher, message, self._timing.exposed_at(self._stamp))
+
+    def _expose(self) -> None:
+        """Draws once for each frame, however many messages come of it."""
+        now, flaws = self._bus.now(), self._flaws
+        if now == self._exposed:
+            return
+        stamp_jitter, arrival_jitter, luck = self._random.uniform(size=3).tolist()
+        self._exposed = now
+        self._stamp = now + flaws.stamp_error + flaws.jitter * stamp_jitter
+        self._seconds = max(flaws.latency + flaws.jitter * arrival_jitter, self._stamp - now)
+        self._lost = luck < flaws.lost_share
+
+    def _send(self, publisher: Publisher[Any], message: Any, stamp: float) -> None:
+        if not self._lost:
+            super().publish(publisher, dataclasses.replace(message, stamp=stamp))
