@@ -18,6 +18,7 @@ from wellplate_placing.model import topics
 from wellplate_placing.model.bus import Topic
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.nodes import graph
+from wellplate_placing.nodes.ending import running
 from wellplate_placing.nodes.startup import configuration, make_bus
 
 _IMAGES = (topics.CAMERA_IMAGE, topics.WRIST_IMAGE, *topics.GEL_IMAGE.values())
@@ -99,16 +100,16 @@ def _play(command: list[str]) -> int:
 
 
 def main() -> None:
-    rospy.init_node("bag_player")
-    make_bus().start()  # for its report on /diagnostics
-    try:
-        failed = _play(_command())
-    except InputError as error:
-        rospy.logfatal(str(error))
-        sys.exit(2)
-    if rospy.core.is_shutdown_requested():
-        return
-    if failed:
-        sys.exit("rosbag play failed")
-    rospy.loginfo("the bag has ended; its last results stay up until Ctrl-C")
-    rospy.spin()
+    with running("bag_player"):
+        make_bus().start()  # for its report on /diagnostics
+        try:
+            failed = _play(_command())
+        except InputError as error:
+            rospy.logfatal(str(error))
+            sys.exit(2)
+        if rospy.core.is_shutdown_requested():
+            return
+        if failed:
+            sys.exit("rosbag play failed")
+        rospy.loginfo("the bag has ended; its last results stay up until Ctrl-C")
+        rospy.spin()

@@ -12,6 +12,7 @@ from sensor_msgs.msg import CompressedImage
 from wellplate_placing.model.bus import T, Topic
 from wellplate_placing.model.signals import DepthImage, Image
 from wellplate_placing.nodes.conversions import codec, decode_compressed, ros_time
+from wellplate_placing.nodes.ending import comes_of_shutdown
 from wellplate_placing.nodes.vitals import Vitals
 
 # rospy drops stale messages only from what it reads at once, so this must hold a few images.
@@ -53,8 +54,8 @@ class RosPublisher:
     def write(self, message: Any) -> None:
         try:
             self._publisher.publish(message)
-        except rospy.ROSException:
-            if not rospy.core.is_shutdown_requested():
+        except rospy.ROSException as error:
+            if not comes_of_shutdown(error):
                 raise
         self._bus.vitals.messages[self._tally] += 1
 

@@ -19,6 +19,7 @@ from wellplate_placing.model.bus import Bus, Topic
 from wellplate_placing.model.devices import Devices
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.signals import GripperCommand, Text
+from wellplate_placing.nodes.ending import running
 from wellplate_placing.nodes.startup import configuration, make_bus
 
 # What `wellplate doctor` quotes, since it may not open a device that a node holds.
@@ -133,27 +134,27 @@ class _Unusable:
 
 
 def run_device(name: str, build: Callable[[Bus, Devices], Device]) -> None:
-    rospy.init_node(name)
-    cv2.setNumThreads(1)
-    bus = make_bus()
-    try:
-        device = build(bus, configuration().robot.devices)
-    except InputError as error:
-        device = _Unusable(str(error))
-    faults, reported = bus.publisher(_FAULT), None
-    bus.diagnose(lambda: reported or "")
-    polls = bus.vitals.loop(1 / device.poll_hz)
-    bus.start()
-    with contextlib.closing(device):
-        while not rospy.is_shutdown():
-            # The wall clock, because a simulated one may be waiting for this device.
-            due = time.monotonic() + 1 / device.poll_hz
-            polls.tick()
-            fault = device.poll()
-            if fault != reported:
-                reported = fault
-                faults.publish(Text(fault))
-                alarming = fault and not fault.startswith(_NO_CAUSE_FOR_ALARM)
-                log = rospy.logerr if alarming else rospy.loginfo
-                log(f"{rospy.get_name()}: {fault or 'ready'}")
-            time.sleep(max(due - time.monotonic(), 0))
+    with running(name):
+        cv2.setNumThreads(1)
+        bus = make_bus()
+        try:
+            device = build(bus, configuration().robot.devices)
+        except InputError as error:
+            device = _Unusable(str(error))
+        faults, reported = bus.publisher(_FAULT), None
+        bus.diagnose(lambda: reported or "")
+        polls = bus.vitals.loop(1 / device.poll_hz)
+        bus.start()
+        with contextlib.closing(device):
+            while not rospy.is_shutdown():
+                # The wall clock, because a simulated one may be waiting for this device.
+                due = time.monotonic() + 1 / device.poll_hz
+                polls.tick()
+                fault = device.poll()
+                if fault != reported:
+                    reported = fault
+                    faults.publish(Text(fault))
+                    alarming = fault and not fault.startswith(_NO_CAUSE_FOR_ALARM)
+                    log = rospy.logerr if alarming else rospy.loginfo
+                    log(f"{rospy.get_name()}: {fault or 'ready'}")
+                time.sleep(max(due - time.monotonic(), 0))

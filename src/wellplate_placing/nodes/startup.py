@@ -18,6 +18,7 @@ from wellplate_placing.model.loading import Configuration, from_dict, load
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import Text
 from wellplate_placing.nodes.bus import RosBus
+from wellplate_placing.nodes.ending import running
 from wellplate_placing.nodes.lockstep import LockstepBus, members
 
 SETTINGS_PARAMETER = "wellplate/settings"
@@ -39,27 +40,27 @@ def make_bus() -> RosBus:
 
 
 def run_node(name: str, build: Callable[[Bus, Settings], object]) -> None:
-    rospy.init_node(name)
-    cv2.setNumThreads(1)  # the nodes fill the cores between them
-    launched = rospy.get_param(SETTINGS_PARAMETER, "")
-    follows = _NEEDS_CELL in os.environ
-    bus = make_bus()
-    if isinstance(bus, LockstepBus):
-        bus.leave_clock_topic()
-    try:
-        if follows and not launched:
-            raise InputError(f"{name}: no cell has been launched on this master yet")
-        build(bus, configuration().robot)
-    except InputError as error:
-        rospy.logfatal(str(error))
-        sys.exit(2)
-    pulses, pulse = bus.publisher(topics.PULSE), Text(rospy.get_name().rpartition("/")[2])
-    bus.every(_PULSE_PERIOD_S, lambda: pulses.publish(pulse))
-    bus.start()
-    if follows:
-        _run_while_settings_are(launched)
-    else:
-        rospy.spin()
+    with running(name):
+        cv2.setNumThreads(1)  # the nodes fill the cores between them
+        launched = rospy.get_param(SETTINGS_PARAMETER, "")
+        follows = _NEEDS_CELL in os.environ
+        bus = make_bus()
+        if isinstance(bus, LockstepBus):
+            bus.leave_clock_topic()
+        try:
+            if follows and not launched:
+                raise InputError(f"{name}: no cell has been launched on this master yet")
+            build(bus, configuration().robot)
+        except InputError as error:
+            rospy.logfatal(str(error))
+            sys.exit(2)
+        pulses, pulse = bus.publisher(topics.PULSE), Text(rospy.get_name().rpartition("/")[2])
+        bus.every(_PULSE_PERIOD_S, lambda: pulses.publish(pulse))
+        bus.start()
+        if follows:
+            _run_while_settings_are(launched)
+        else:
+            rospy.spin()
 
 
 def _run_while_settings_are(launched: str) -> None:
