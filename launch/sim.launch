@@ -10,6 +10,8 @@
   <arg name="bags" default="false" doc="write a bag of each transfer, beside its record"/>
   <arg name="seed" default="0" doc="decides where the holders lie, and all noise"/>
   <arg name="sensors" default="images" doc="poses skips the images, and is faster"/>
+  <arg name="clock" default="waiting" doc="waiting: for every node, at each tick; free: for none, as hardware"/>
+  <arg name="rate" default="1" doc="times real time, at the most"/>
   <arg name="source" default="" doc="the holder in which the plate starts; default: the first"/>
   <arg name="labware" default="" doc="the kind of plate; default: the setting default_labware"/>
   <arg name="animation" default="" doc="the GIF that simulated_cell/save_animation writes"/>
@@ -18,7 +20,8 @@
 
   <param name="/use_sim_time" value="true"/>
   <param name="wellplate/internal/simulation" value="$(anon cell)"/>
-  <param name="wellplate/internal/lockstep"
+  <param name="wellplate/internal/lockstep" if="$(eval arg('clock') == 'free')" value="simulated_cell"/>
+  <param name="wellplate/internal/lockstep" unless="$(eval arg('clock') == 'free')"
          value="simulated_cell holder_detector plate_pose finger_tracker force_controller
                 groove_sliding pick_and_place scene $(arg also_wait_for)"/>
 
@@ -28,6 +31,8 @@
     <env name="OPENBLAS_NUM_THREADS" value="1"/>
     <param name="seed" value="$(arg seed)"/>
     <param name="sensors" type="str" value="$(arg sensors)"/>
+    <param name="clock" type="str" value="$(arg clock)"/>
+    <param name="rate" value="$(arg rate)"/>
     <param name="source" type="str" value="$(arg source)"/>
     <param name="labware" type="str" value="$(arg labware)"/>
     <param name="animation" type="str"

@@ -19,7 +19,9 @@ from wellplate_placing.model.bus import Bus, Latest
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.nodes.conductor import Conductor
 from wellplate_placing.nodes.conversions import ros_time
+from wellplate_placing.nodes.ending import running
 from wellplate_placing.nodes.lockstep import LockstepBus
+from wellplate_placing.nodes.pace import Pace
 from wellplate_placing.nodes.startup import configuration
 from wellplate_placing.nodes.trajectory_action import serve_trajectory_action
 from wellplate_placing.sim.animation import Film
@@ -43,6 +45,10 @@ class SimulatedCellNode:
         sensors = rospy.get_param("~sensors", "images")
         if sensors not in ("images", "poses"):
             raise InputError(f"sensors: {sensors!r} is neither images nor poses")
+        clock = rospy.get_param("~clock", "waiting")
+        if clock not in ("waiting", "free"):
+            raise InputError(f"clock: {clock!r} is neither waiting nor free")
+        self._pace = Pace(rospy.get_param("~rate", 1), TICK_S)
         scenario = draw_scenario(configuration(), seed, labware, source)
         self._bus, self._physics = LockstepBus(), threading.Lock()
         self.cell = SimulatedCell(self._bus, scenario, sensors == "images", self.devices)
@@ -66,7 +72,6 @@ class SimulatedCellNode:
     def run(self) -> None:
         bus, cell, conductor = self._bus, self.cell, Conductor(self._bus)
         conductor.wait_for_members()
-        due = time.monotonic()
         while not rospy.is_shutdown():
             conductor.receive()
             with self._physics:
@@ -79,9 +84,7 @@ class SimulatedCellNode:
             bus.fire_timers()
             self.wait_for_drivers(cell.clock)
             conductor.step(cell.clock)
-            # Never ahead of the wall clock, but it may catch up after a slow tick.
-            due = max(due + TICK_S, time.monotonic() - 0.1)
-            time.sleep(max(due - time.monotonic(), 0))
+            time.sleep(self._pace.pause(time.monotonic()))
 
     def _recover_arm(self, _: TriggerRequest) -> TriggerResponse:
         arm = self._own_drivers.arm
@@ -133,13 +136,10 @@ class SimulatedCellNode:
 
 
 def run(node: type[SimulatedCellNode] = SimulatedCellNode) -> None:
-    rospy.init_node("simulated_cell")
-    cv2.setNumThreads(1)
-    try:
-        node().run()
-    except InputError as error:
-        rospy.logfatal(str(error))
-        sys.exit(2)
-    except (rospy.ROSException, OSError):
-        if not rospy.is_shutdown():
-            raise
+    with running("simulated_cell"):
+        cv2.setNumThreads(1)
+        try:
+            node().run()
+        except InputError as error:
+            rospy.logfatal(str(error))
+            sys.exit(2)

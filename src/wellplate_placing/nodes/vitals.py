@@ -14,6 +14,9 @@ import numpy as np
 import rospy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from wellplate_placing.nodes.ending import comes_of_shutdown
+
+CPU_TIME = "CPU time (s)"
 _REPORT_PERIOD_S = 1.0
 _PERIODS_KEPT = 6000  # half a minute of the force loop
 _COMPLAINT_PERIOD_S = 5.0
@@ -60,7 +63,7 @@ class Vitals:
         try:
             callback(*arguments)
         except Exception as error:
-            if not rospy.is_shutdown():
+            if not comes_of_shutdown(error):
                 self.complain(f"a stage failed with {error!r}", traceback.format_exc())
 
     def complain(self, error: str, details: str = "") -> None:
@@ -91,7 +94,9 @@ class Vitals:
         publisher = rospy.Publisher("/diagnostics", DiagnosticArray, queue_size=1)
 
         def report() -> None:
-            array = DiagnosticArray(status=[self.status()])
+            status = self.status()
+            status.values.append(KeyValue(CPU_TIME, f"{time.process_time():.3f}"))
+            array = DiagnosticArray(status=[status])
             array.header.stamp = rospy.get_rostime()
             publisher.publish(array)
 
