@@ -25,15 +25,31 @@ class CameraLink(Delay):
     def on_exposure(self, callback: Callable[[], None]) -> None:
         self._bus.every(self._flaws.period, callback)
 
-    def publish(self, publisher: Publisher[Any], message: Any) -> None:
-        """Sends an image that is exposed now, with its device's stamp."""
+    @property
+    def stamp(self) -> float:
+        """The device's stamp on the frame that is exposed now."""
         self._expose()
-        self._send(publisher, message, self._stamp)
+        return self._stamp
+
+    @property
+    def result_stamp(self) -> float:
+        """The stamp that perception gives to what it makes of that frame."""
+        return self._timing.exposed_at(self.stamp)
+
+    @property
+    def lost(self) -> bool:
+        """Whether that frame never arrives."""
+        self._expose()
+        return self._lost
+
+    def publish(self, publisher: Publisher[Any], message: Any) -> None:
+        """Sends a message that comes of that frame."""
+        if not self.lost:
+            super().publish(publisher, message)
 
     def publish_result(self, publisher: Publisher[Any], message: Any) -> None:
-        """Sends what perception would make of that image, with the stamp that it would give."""
-        self._expose()
-        self._send(publisher, message, self._timing.exposed_at(self._stamp))
+        """Sends what perception would make of that frame, with the stamp that it would give."""
+        self.publish(publisher, dataclasses.replace(message, stamp=self.result_stamp))
 
     def _expose(self) -> None:
         """Draws once for each frame, however many messages come of it."""
@@ -45,7 +61,3 @@ class CameraLink(Delay):
         self._stamp = now + flaws.stamp_error + flaws.jitter * stamp_jitter
         self._seconds = max(flaws.latency + flaws.jitter * arrival_jitter, self._stamp - now)
         self._lost = luck < flaws.lost_share
-
-    def _send(self, publisher: Publisher[Any], message: Any, stamp: float) -> None:
-        if not self._lost:
-            super().publish(publisher, dataclasses.replace(message, stamp=stamp))

@@ -69,7 +69,7 @@ class SimulatedCell:
         self.depth_camera = None
         if scenario.configuration.robot.uses_depth:
             self.depth_camera = DepthCamera(self.world)
-            self.depth_camera.publish_on(bus)
+            self.depth_camera.publish_on(bus, links["camera"])
         self._operator = Operator(self.world) if scenario.board else None
         self.injector = self._injector() if faulty else None
 

@@ -12,7 +12,7 @@ from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
-from wellplate_placing.model.signals import GelDent
+from wellplate_placing.model.signals import GelDent, PartQuery
 from wellplate_placing.parts.part import Part
 from wellplate_placing.parts.raster import rasterise
 from wellplate_placing.sim import gel
@@ -32,6 +32,8 @@ def dent(world: World, side: str) -> gel.Dent | None:
         return None
     sign = 1 if side == "left" else -1
     tip_T_part = world.pose(f"{side}_tip").inverse() @ world.plate(index)
+    angle = world.scenario.imperfections.fingers[side].gel_angle
+    tip_T_part = Pose.from_rpy(pitch=-sign * angle) @ tip_T_part
     # Rounded, so that a part at rest in the fingers is drawn only once.
     return _pressed(
         part, sign, (*tip_T_part.position.round(5), *tip_T_part.quaternion_xyzw.round(4))
@@ -57,10 +59,21 @@ class DentSenses:
         self._random = world.scenario.random("dents")
         self._dents = {side: bus.publisher(topics.GEL_DENT[side]) for side in urdf.SIDES}
         self._gains = {side: self._random.uniform(*self.GAINS) for side in urdf.SIDES}
-        bus.subscribe(topics.PART_QUERY, lambda _: self._look())
-
-    def _look(self) -> None:
+        self._unanswered: dict[str, PartQuery] = {}
+        bus.subscribe(topics.PART_QUERY, self._on_query)
         for side in urdf.SIDES:
+            links[f"{side}_gel"].on_exposure(functools.partial(self._look, side))
+
+    def _on_query(self, query: PartQuery) -> None:
+        for side in urdf.SIDES:
+            self._unanswered[side] = query
+            self._look(side)
+
+    def _look(self, side: str) -> None:
+        """Answers from the first frame that arrives with a stamp no older than the query's."""
+        query, link = self._unanswered.get(side), self._links[f"{side}_gel"]
+        if query and not link.lost and link.result_stamp >= query.stamp:
+            del self._unanswered[side]
             self._publish(side)
 
     def _publish(self, side: str) -> None:

@@ -18,6 +18,8 @@ from wellplate_placing.model.schema import MM
 from wellplate_placing.model.signals import DepthImage
 from wellplate_placing.parts.raster import depth_image
 from wellplate_placing.parts.shape import area_normals
+from wellplate_placing.sim.camera_link import CameraLink
+from wellplate_placing.sim.grooves import FINE_DETAIL
 from wellplate_placing.sim.mjcf import plate_body
 from wellplate_placing.sim.senses import CAMERA
 from wellplate_placing.sim.world import World
@@ -67,19 +69,21 @@ class DepthCamera:
         self._plates = np.array(plates)
         clear = scenario.configuration.sim.clear_plates
         self._clear = np.isin(model.geom_bodyid, plates) & clear
+        self._opaque = ~self._clear & (model.geom_group != FINE_DETAIL)
         self._meshes = _meshes(world)
         self._cast_for, self._disparity = b"", np.zeros(_SHAPE, "f4")
         self._blind = np.zeros(_SHAPE, bool)
 
-    def publish_on(self, bus: Bus) -> None:
+    def publish_on(self, bus: Bus, link: CameraLink) -> None:
+        """Each frame is exposed, stamped, delivered and lost together with its colour image."""
         infos, images = bus.publisher(topics.DEPTH_INFO), bus.publisher(topics.DEPTH_IMAGE)
 
         def look() -> None:
             infos.publish(CAMERA)
             if images.wanted:
-                images.publish(_Unrendered(bus.now(), self.expose()))
+                link.publish(images, _Unrendered(link.stamp, self.expose()))
 
-        bus.every(self._world.scenario.imperfections.cameras["camera"].period, look)
+        link.on_exposure(look)
 
     def expose(self) -> Callable[[], np.ndarray]:
         """What renders the next frame, of the world as it is now."""
@@ -121,7 +125,7 @@ class DepthCamera:
     def _match(self, positions: np.ndarray, rotations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The disparity that block matching would find without noise, and where it finds none."""
         depth, facing = np.full(_SHAPE, 2 * _FURTHEST, "f4"), np.ones(_SHAPE, "f4")
-        for geom in np.flatnonzero(~self._clear):
+        for geom in np.flatnonzero(self._opaque):
             self._cast(geom, Pose(positions[geom], rotations[geom]), depth, facing)
         behind = depth.copy()
         for geom in np.flatnonzero(self._clear):

@@ -7,7 +7,7 @@ falls away exponentially beyond the wall's edge, and drags its dots along where 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -26,6 +26,7 @@ _BULGE = 0.15  # how far dots are squeezed away from the edge, for each millimet
 _DOT_PITCH_MM, _DOT_RADIUS_MM = 2.0, 0.35
 _DOT_ABSORPTION = 0.6
 _NOISE_GREY = 2.0
+_ROOM_SHARE = 0.1  # of a resting gel's brightness; the rest is from its own LEDs
 _SUBPIXEL_BITS = 4
 
 
@@ -39,6 +40,20 @@ class Press:
     depth_slope: tuple[float, float] = (0.0, 0.0)
     shear_mm: tuple[float, float] = (0.0, 0.0)
     twist: float = 0.0  # radians about the centre, from x towards y
+
+    def turned(self, angle: float) -> Press:
+        """As it shows in an image that is turned about its centre, from x towards y."""
+        if not angle:
+            return self
+        slope, shear = _turned(np.array([self.depth_slope, self.shear_mm]), angle).tolist()
+        edge_angle = self.edge_angle + angle
+        return replace(
+            self,
+            edge_row_mm=self.edge_row_mm * math.cos(self.edge_angle) / math.cos(edge_angle),
+            edge_angle=edge_angle,
+            depth_slope=tuple(slope),
+            shear_mm=tuple(shear),
+        )
 
     def beyond_edge_mm(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Distance from the edge: positive on the free gel, negative under the wall."""
@@ -68,7 +83,7 @@ def draped(sunk_mm: np.ndarray, pitch_mm: float) -> np.ndarray:
 class GelRenderer:
     """One sensor. The seed sets its tint, contrast, grain and the lie of its dots."""
 
-    def __init__(self, seed: int, mm_per_px: float = MM_PER_PX) -> None:
+    def __init__(self, seed: int, mm_per_px: float = MM_PER_PX, light: float = 1.0) -> None:
         random = np.random.default_rng(seed)
         self._mm_per_px = mm_per_px
         self._x = ((np.arange(WIDTH) - (WIDTH - 1) / 2) * mm_per_px).astype("f4")[None, :]
@@ -79,6 +94,7 @@ class GelRenderer:
         tint = random.uniform(0.93, 1.07, 3) * random.uniform(0.95, 1.2)
         grain = 1 + 0.02 * cv2.GaussianBlur(random.normal(size=(HEIGHT, WIDTH, 1)), (0, 0), 1)
         resting = optics.resting_colour(positions) * tint * grain[..., None]
+        resting *= 1 + _ROOM_SHARE * (light - 1)
         response = optics.response(positions) * tint * random.uniform(0.8, 1.05)
         # Channels come first, so that the arithmetic runs along whole rows.
         self._resting = np.ascontiguousarray(np.moveaxis(resting, -1, 0), "f4")

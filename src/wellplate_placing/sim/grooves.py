@@ -9,6 +9,7 @@ import numpy as np
 
 from wellplate_placing.model.schema import MM
 
+FINE_DETAIL = 1  # the group of geoms that are far smaller than a pixel, which cameras skip
 _WIDTH = 2 * MM
 _CORNER_GAP, _END_GAP = 8 * MM, 20 * MM
 _RIDGE_RADIUS = 1 * MM
@@ -51,7 +52,12 @@ def _bar(
     if height - rounding > _SHARP:
         yield box(0.0, height - rounding)
     axis = foot + outwards * rounding + (0, 0, height - rounding)
-    yield {"type": "capsule", "fromto": (axis - along, axis + along), "size": rounding}
+    yield _bead(axis, along, rounding)
+
+
+def _bead(middle: np.ndarray, half: np.ndarray, radius: float) -> Geom:
+    ends = (middle - half, middle + half)
+    return {"type": "capsule", "fromto": ends, "size": radius, "group": FINE_DETAIL}
 
 
 def _ridges(
@@ -64,9 +70,9 @@ def _ridges(
         x = reach * (2 * (index + random.uniform()) / _WALL_RIDGES - 1)
         y = sign * (width / 2 + _RIDGE_RADIUS)
         size = (_RIDGE_RADIUS, max(wall, _SHARP))
-        yield {"type": "cylinder", "pos": (x, y, 0), "size": size}
+        yield {"type": "cylinder", "pos": (x, y, 0), "size": size, "group": FINE_DETAIL}
     for index in range(_FLOOR_RIDGES):
         x = reach * (2 * (index + random.uniform()) / _FLOOR_RIDGES - 1)
         middle = np.array([x, 0, ridge - _RIDGE_RADIUS])
         half = np.array([8 * MM, width / 2, 0])
-        yield {"type": "capsule", "fromto": (middle - half, middle + half), "size": _RIDGE_RADIUS}
+        yield _bead(middle, half, _RIDGE_RADIUS)

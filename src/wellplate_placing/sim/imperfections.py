@@ -78,6 +78,7 @@ class Imperfections:
     corner_radius: float  # 0: each labware's own
     light: float  # over the usual brightness
     drawn: Mapping[str, list[float]]
+    present: frozenset[str]  # the settings that were drawn or fixed
 
 
 def draw_imperfections(sim: SimSettings, seed: int, ideal_gel_scale: float) -> Imperfections:
@@ -95,6 +96,7 @@ def draw_imperfections(sim: SimSettings, seed: int, ideal_gel_scale: float) -> I
         dice.draw("corner_radius_mm") * MM,
         dice.draw("light"),
         dice.drawn,
+        frozenset(name for name in RANGES if sim.world == "real" or getattr(sim, name) is not None),
     )
 
 

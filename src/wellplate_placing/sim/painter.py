@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from dataclasses import dataclass
 from typing import Sequence
 
@@ -16,17 +17,19 @@ import numpy as np
 
 from wellplate_placing.model.camera import Intrinsics
 from wellplate_placing.model.pose import Pose
+from wellplate_placing.sim.grooves import FINE_DETAIL
+from wellplate_placing.sim.lens import NEAREST, SQUARE, Lens
 from wellplate_placing.sim.mjcf import TABLE_COLOUR
 from wellplate_placing.sim.world import World
 from wellplate_placing.vision.aruco import marker_bits
 
-_NEAREST = 0.02
-_IN_FRONT = (-np.inf, -np.inf, _NEAREST)
-_NOISE_GREY = 2.0
+NOISE_GREY = 2.0
+_IN_FRONT = (-np.inf, -np.inf, NEAREST)
+_MID_GREY = 128
+_DEFOCUS_PX = 0.8
 _INK, _PAPER = 30, 225
 _CELL_PX = 16
 _OVERSAMPLING = 3
-_SQUARE = np.array([[-1, 1, 0], [1, 1, 0], [1, -1, 0], [-1, -1, 0]])
 _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 
 
@@ -36,14 +39,25 @@ class PrintedMarker:
     size: float
     pose: Pose
     on_holder: bool
+    smear: tuple[float, float] | None = None  # the middle of its blur, in metres right and down
 
 
 class Painter:
-    def __init__(self, world: World, intrinsics: Intrinsics, random: np.random.Generator) -> None:
-        self._world, self._intrinsics, self._random = world, intrinsics, random
+    def __init__(
+        self,
+        world: World,
+        intrinsics: Intrinsics,
+        random: np.random.Generator,
+        distortion_px: float = 0.0,
+        noise_grey: float = NOISE_GREY,
+    ) -> None:
+        self._world, self._random = world, random
+        self._lens = Lens(intrinsics, distortion_px)
+        self._light = world.scenario.imperfections.light
         self._dictionary = world.scenario.configuration.robot.camera.dictionary
         model = world.model
-        self._geoms = np.flatnonzero(model.geom_type != mujoco.mjtGeom.mjGEOM_PLANE)
+        solid = model.geom_type != mujoco.mjtGeom.mjGEOM_PLANE
+        self._geoms = np.flatnonzero(solid & (model.geom_group != FINE_DETAIL))
         half = model.geom_size[self._geoms].copy()
         round_ones = model.geom_type[self._geoms] == mujoco.mjtGeom.mjGEOM_CYLINDER
         half[round_ones] = half[round_ones][:, (0, 0, 1)]
@@ -58,8 +72,8 @@ class Painter:
         shape = (intrinsics.height, intrinsics.width, 3)
         self._table = np.full(shape, np.array(TABLE_COLOUR[:3]) * 235, np.uint8)
         # Each frame takes a random stretch of this, as fresh noise would cost more than all else.
-        noise = random.standard_normal(self._table.size * 5 // 4, "f4") * _NOISE_GREY
-        self._noise = np.rint(noise).astype(np.int8).view(np.uint8)
+        noise = random.standard_normal(self._table.size * 5 // 4, "f4") * noise_grey
+        self._noise = (np.rint(noise) + _MID_GREY).astype(np.uint8)
 
     def paint(self, camera: Pose, markers: Sequence[PrintedMarker]) -> np.ndarray:
         data, camera_T_base = self._world.data, camera.inverse()
@@ -70,15 +84,13 @@ class Painter:
         # Holders lie under all else and are built from the bottom up; the rest goes by distance.
         items: list[tuple[tuple[int, float], int | PrintedMarker]] = [
             ((0, index) if self._of_holder[index] else (2, -distances[index]), index)
-            for index in np.flatnonzero(corners[..., 2].min(axis=1) > _NEAREST).tolist()
+            for index in np.flatnonzero(corners[..., 2].min(axis=1) > NEAREST).tolist()
         ]
         for marker in markers:
             distance = camera_T_base.apply(marker.pose.position)[2]
             items.append(((1, 0) if marker.on_holder else (2, -distance), marker))
 
-        outlines = np.rint(self._intrinsics.project(np.maximum(corners, _IN_FRONT))).astype(
-            np.int32
-        )
+        outlines = np.rint(self._lens.project(np.maximum(corners, _IN_FRONT))).astype(np.int32)
         image = self._table.copy()
         for _, item in sorted(items, key=lambda item: item[0]):
             if isinstance(item, PrintedMarker):
@@ -86,22 +98,33 @@ class Painter:
             else:
                 cv2.fillConvexPoly(image, cv2.convexHull(outlines[item]), self._colours[item])
         start = self._random.integers(len(self._noise) - image.size)
-        # No colour is near 0 or 255, so adding bytes that wrap round adds signed noise.
-        return image + self._noise[start : start + image.size].reshape(image.shape)
+        noise = self._noise[start : start + image.size].reshape(image.shape)
+        return cv2.addWeighted(image, self._light, noise, 1, -_MID_GREY, dst=image)
 
     def _paint_marker(self, image: np.ndarray, pose: Pose, marker: PrintedMarker) -> None:
         side = len(_sheet(self._dictionary, marker.id))
-        corners = pose.apply(_SQUARE * marker.size / 2 * side / (side - 2 * _CELL_PX))
-        if corners[:, 2].min() < _NEAREST or pose.rotation[:, 2] @ pose.position > 0:
+        corners = pose.apply(SQUARE * marker.size / 2 * side / (side - 2 * _CELL_PX))
+        if corners[:, 2].min() < NEAREST or pose.rotation[:, 2] @ pose.position > 0:
             return
-        pixels = self._intrinsics.project(corners)
+        pixels = self._lens.project(corners)
         low = np.maximum(np.floor(pixels.min(axis=0)) - 2, 0).astype(int)
         high = np.minimum(np.ceil(pixels.max(axis=0)) + 3, image.shape[1::-1]).astype(int)
         if (high > low).all():
             # Rounded, so that a marker at rest is warped only once.
             place = tuple(np.round(pixels - low, 2).ravel())
             patch, mask = _patch(self._dictionary, marker.id, place, tuple((high - low).tolist()))
+            if marker.smear is not None:
+                px_per_m = self._lens.calibration.matrix[0, 0] / pose.position[2]
+                across, down = (_blur_kernel(each * px_per_m) for each in marker.smear)
+                patch = cv2.sepFilter2D(patch, -1, across, down)
             np.copyto(image[low[1] : high[1], low[0] : high[0]], patch, where=mask)
+
+
+def _blur_kernel(shift_px: float) -> np.ndarray:
+    """A Gaussian that moves what it blurs by so much."""
+    reach = math.ceil(abs(shift_px) + 3 * _DEFOCUS_PX)
+    weights = np.exp(-np.square((np.arange(-reach, reach + 1) + shift_px) / _DEFOCUS_PX) / 2)
+    return weights / weights.sum()
 
 
 @functools.lru_cache(maxsize=64)
@@ -111,7 +134,7 @@ def _patch(
     """A window with the sheet's corners at these pixels, and the mask of the sheet in it."""
     sheet, pixels = _sheet(dictionary, marker_id), np.reshape(place, (4, 2))
     warp = cv2.getPerspectiveTransform(
-        ((_SQUARE[:, :2] * (1, -1) + 1) * len(sheet) / 2 - 0.5).astype("f4"),
+        ((SQUARE[:, :2] * (1, -1) + 1) * len(sheet) / 2 - 0.5).astype("f4"),
         ((pixels + 0.5) * _OVERSAMPLING - 0.5).astype("f4"),
     )
     large = (size[0] * _OVERSAMPLING, size[1] * _OVERSAMPLING)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import replace
 from typing import Mapping
 
 import numpy as np
 
 from wellplate_placing.model import topics, urdf
-from wellplate_placing.model.bus import Bus, Latest
+from wellplate_placing.model.bus import Bus, Latest, Publisher
 from wellplate_placing.model.camera import Intrinsics
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
@@ -24,7 +25,9 @@ from wellplate_placing.model.signals import (
 from wellplate_placing.sim import gel
 from wellplate_placing.sim.camera_link import CameraLink
 from wellplate_placing.sim.dents import dent
-from wellplate_placing.sim.mjcf import GEL_SHEAR_N_M, SPRINGS_N_M
+from wellplate_placing.sim.finger_noise import FingerNoise
+from wellplate_placing.sim.lens import Lens
+from wellplate_placing.sim.mjcf import GEL_SHEAR_N_M
 from wellplate_placing.sim.painter import Painter, PrintedMarker
 from wellplate_placing.sim.world import World
 
@@ -62,19 +65,22 @@ def press(world: World, side: str) -> gel.Press | None:
     if abs(y) > 3 * MM or abs(x) > plate.size[0] / 2 or abs(along[0]) < 0.5:
         return None
     slope = along[2] / along[0]
+    flaws = world.scenario.imperfections
     if world.scenario.configuration.robot.reads_dots:
         shear = world.pose(f"{side}_tip").inverse().apply(world.pose(f"{side}_gel").position)
         shear = shear[::2] / MM
     else:
-        shear = world.slid(side)[::2] * tuple(SPRINGS_N_M.values()) / GEL_SHEAR_N_M / MM
+        # The ideal world's `gel_tolerance` acts on the physics alone.
+        scale = flaws.fingers[side].gel_scale if "gel_scale" in flaws.present else 1.0
+        shear = world.guide_force(side) / (GEL_SHEAR_N_M * scale) / MM
     return gel.Press(
         edge_row_mm=-(z - slope * x) / MM,
-        edge_angle=sign * math.atan(slope) + world.scenario.imperfections.fingers[side].gel_angle,
+        edge_angle=sign * math.atan(slope),
         depth_mm=depth / MM,
         depth_slope=(-along[1] / along[0], 0.0),
         shear_mm=(-sign * shear[0], -shear[1]),
         twist=-sign * world.position(f"{side}_gel_pitch"),
-    )
+    ).turned(flaws.fingers[side].gel_angle)
 
 
 def imprint(world: World, side: str) -> gel.Press | gel.Dent | None:
@@ -93,16 +99,18 @@ def holder_markers(world: World) -> list[PrintedMarker]:
 
 
 def finger_markers(world: World) -> list[PrintedMarker]:
-    markers = []
-    for side in urdf.SIDES:
-        finger = getattr(world.scenario.configuration.robot.fingers, side)
-        for part, marker_id in (("base", finger.base_marker_id), ("tip", finger.tip_marker_id)):
-            pose = world.pose(f"{side}_{part}_marker")
-            if part == "tip":
-                zero = world.scenario.imperfections.fingers[side].zero
-                pose = Pose(pose.position + world.pose(urdf.GRIP).rotation @ zero, pose.rotation)
-            markers.append(PrintedMarker(marker_id, _FINGER_MARKER_SIZE, pose, False))
-    return markers
+    return [marker for side in urdf.SIDES for marker in _base_and_tip(world, side)]
+
+
+def _base_and_tip(world: World, side: str) -> tuple[PrintedMarker, PrintedMarker]:
+    finger = getattr(world.scenario.configuration.robot.fingers, side)
+    base, tip = world.pose(f"{side}_base_marker"), world.pose(f"{side}_tip_marker")
+    zero = world.pose(urdf.GRIP).rotation @ world.scenario.imperfections.fingers[side].zero
+    tip = Pose(tip.position + zero, tip.rotation)
+    return (
+        PrintedMarker(finger.base_marker_id, _FINGER_MARKER_SIZE, base, False),
+        PrintedMarker(finger.tip_marker_id, _FINGER_MARKER_SIZE, tip, False),
+    )
 
 
 class ImageSenses:
@@ -111,10 +119,20 @@ class ImageSenses:
     def __init__(self, bus: Bus, world: World, links: Mapping[str, CameraLink]) -> None:
         self._bus, self._world, self._links = bus, world, links
         scenario = world.scenario
-        self._camera = Painter(world, CAMERA, scenario.random("camera"))
-        self._wrist_camera = Painter(world, WRIST_CAMERA, scenario.random("wrist"))
+        flaws = scenario.imperfections
+        self._finger_noise = FingerNoise(flaws, scenario.random("shaking"))
+        self._camera = Painter(
+            world, CAMERA, scenario.random("camera"), flaws.cameras["camera"].distortion_px
+        )
+        self._wrist_camera = Painter(
+            world,
+            WRIST_CAMERA,
+            scenario.random("wrist"),
+            flaws.cameras["wrist_camera"].distortion_px,
+            self._finger_noise.grey,
+        )
         self._gels = {
-            side: gel.GelRenderer(int(scenario.random(side).integers(1 << 30)))
+            side: gel.GelRenderer(int(scenario.random(side).integers(1 << 30)), light=flaws.light)
             for side in urdf.SIDES
         }
         self._ids_in_use = {each.id for each in holder_markers(world) + finger_markers(world)}
@@ -133,16 +151,27 @@ class ImageSenses:
             carried = self._world.pose("gripper") @ _GRIPPER_T_CARRIED
             markers = holder_markers(self._world) + self._for_calibration(*CARRIED_MARKER, carried)
             rgb = self._camera.paint(self._world.scenario.camera, markers)
-            self._links["camera"].publish(self._images[0], Image(self._bus.now(), rgb))
+            self._send("camera", self._images[0], rgb)
 
     def _look_at_fingers(self) -> None:
         self._infos[1].publish(WRIST_CAMERA)
         if not self._images[1].wanted:
             return
         standing = self._world.scenario.configuration.robot.cell.park.pose @ _PARK_T_STANDING
-        markers = finger_markers(self._world) + self._for_calibration(*STANDING_MARKER, standing)
+        markers = self._blurred_fingers() + self._for_calibration(*STANDING_MARKER, standing)
         rgb = self._wrist_camera.paint(self._world.pose(urdf.WRIST_CAMERA), markers)
-        self._links["wrist_camera"].publish(self._images[1], Image(self._bus.now(), rgb))
+        self._send("wrist_camera", self._images[1], rgb)
+
+    def _blurred_fingers(self) -> list[PrintedMarker]:
+        return [
+            replace(marker, smear=self._finger_noise.smear(side))
+            for side in urdf.SIDES
+            for marker in _base_and_tip(self._world, side)
+        ]
+
+    def _send(self, camera: str, publisher: Publisher[Image], rgb: np.ndarray) -> None:
+        link = self._links[camera]
+        link.publish(publisher, Image(link.stamp, rgb))
 
     def _for_calibration(self, marker_id: int, size: float, pose: Pose) -> list[PrintedMarker]:
         """The marker is taken away during transfers, and left out if the cell uses its id."""
@@ -155,7 +184,7 @@ class ImageSenses:
         if self._gel_images[side].wanted:
             now = self._bus.now()
             rgb = self._gels[side].render(imprint(self._world, side), round(now * 1000))
-            self._links[f"{side}_gel"].publish(self._gel_images[side], Image(now, rgb))
+            self._send(f"{side}_gel", self._gel_images[side], rgb)
 
 
 class PoseSenses:
@@ -167,6 +196,9 @@ class PoseSenses:
     def __init__(self, bus: Bus, world: World, links: Mapping[str, CameraLink]) -> None:
         self._bus, self._world, self._links = bus, world, links
         self._random = world.scenario.random("poses")
+        cameras = world.scenario.imperfections.cameras
+        self._lens = Lens(CAMERA, cameras["camera"].distortion_px)
+        self._wrist_lens = Lens(WRIST_CAMERA, cameras["wrist_camera"].distortion_px)
         self._markers = bus.publisher(topics.MARKERS)
         self._fingers = bus.publisher(topics.FINGERS)
         self._edges = {side: bus.publisher(topics.GEL_EDGE[side]) for side in urdf.SIDES}
@@ -182,7 +214,8 @@ class PoseSenses:
             error = Pose.from_rotation_vector(
                 shift * self.MARKER_SIGMA, turn * self.MARKER_ANGLE_SIGMA
             )
-            sightings.append(MarkerSighting(marker.id, camera_T_base @ marker.pose @ error))
+            pose = self._lens.seeming_pose(camera_T_base @ marker.pose, marker.size)
+            sightings.append(MarkerSighting(marker.id, pose @ error))
         seen = MarkerSightings(self._bus.now(), sightings)
         self._links["camera"].publish_result(self._markers, seen)
 
@@ -191,12 +224,21 @@ class PoseSenses:
         left, right = (
             self._world.slid(side)
             + flaws.zero
+            + self._lens_error(side)
             - scenario.configuration.robot.senses.finger(side).zero
             + self._random.normal(size=3) * (1, 0, 1) * flaws.noise
             for side, flaws in scenario.imperfections.fingers.items()
         )
         seen = FingerDisplacement(self._bus.now(), left, right)
         self._links["wrist_camera"].publish_result(self._fingers, seen)
+
+    def _lens_error(self, side: str) -> np.ndarray:
+        """How much further the lens moves a tip's marker than its base's, in the grip's axes."""
+        camera = self._world.pose(urdf.WRIST_CAMERA)
+        centres = np.array([each.pose.position for each in _base_and_tip(self._world, side)])
+        in_camera = camera.inverse().apply(centres)
+        base, tip = self._wrist_lens.bent(in_camera) - in_camera
+        return camera.rotation @ (tip - base) @ self._world.pose(urdf.GRIP).rotation
 
     def _look_at_gel(self, side: str) -> None:
         wall = press(self._world, side)

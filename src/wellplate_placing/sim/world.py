@@ -53,6 +53,10 @@ class World:
         loaded = [*(f"{side}_gel" for side in urdf.SIDES), *self._plates]
         self._loaded = np.array([self._bodies[name] for name in loaded])
         self._pads = [self.model.body(body).geomadr[0] for body in loaded[:2]]
+        self._guides = {
+            side: [self.model.joint(f"{side}_{kind}_joint").dofadr[0] for kind in mjcf.SPRINGS_N_M]
+            for side in urdf.SIDES
+        }
         self.hidden_markers: set[str] = set()
 
         park = Arm().inverse(scenario.configuration.robot.cell.park.pose, READY)
@@ -180,6 +184,14 @@ class World:
         return np.array(
             [self.position(f"{side}_slide_joint"), 0.0, self.position(f"{side}_lift_joint")]
         )
+
+    def guide_force(self, side: str) -> np.ndarray:
+        """What a fingertip's springs and its guides' friction carry, forwards and upwards."""
+        scale = self.scenario.imperfections.fingers[side].spring_scale
+        force = self.slid(side)[::2] * tuple(mjcf.SPRINGS_N_M.values()) * scale
+        dry = self.data.efc_type == mujoco.mjtConstraint.mjCNSTR_FRICTION_DOF
+        friction = np.bincount(self.data.efc_id[dry], self.data.efc_force[dry], self.model.nv)
+        return force - friction[self._guides[side]]
 
     def gel_depth(self, side: str) -> float:
         return self.position(f"{side}_gel_press") * (1 if side == "left" else -1)
