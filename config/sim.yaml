@@ -41,14 +41,14 @@ sim:
   jitter_ms: null           # 0 to 20: the most by which an arrival or a stamp is later still
   lost_frames: null         # 0 to 0.02: their share
   gel_rate_hz: null         # 15 to 25
-  finger_noise_mm: null     # 0.01 to 0.05: on a fingertip's position
+  finger_noise_mm: null     # 0.01 to 0.05: the standard deviation of a tracked fingertip
   arm_friction: null        # 0.5 to 1.5: times a real Panda's dry joint friction
   spring_scale: null        # 0.7 to 1.5: the springs' stiffness over the nominal one
   gel_scale: null           # 0.5 to 1.5: the same for the gels
   finger_zero_mm: null      # 0 to 1: by which a fingertip's marker is out of place
   gel_angle_deg: null       # 0 to 1: by which a gel is mounted askew
   distortion_px: null       # 0 to 1: what a lens's calibration leaves at the image's edge
-  force_crosstalk: null     # 0 to 0.02: the share of one F/T channel that shows in another
+  force_crosstalk: null     # 0 to 0.02: the most of one F/T channel that shows in another
   groove_rounding_mm: null  # 0 to 0.5: the radius of the grooves' inner edge
   print_ridge_mm: null      # 0 to 0.05: the height of ridges on the pocket's floor and walls
   corner_radius_mm: null    # 1.6 to 4.8: of the plates
