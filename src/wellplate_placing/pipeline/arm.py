@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Sequence
+from typing import Callable, Sequence
 
 import numpy as np
 
@@ -109,6 +109,12 @@ class PlannedMotion:
         start = yield from self._ready()
         yield from self._execute(self._planner.straight(start, goal, scene))
 
+    def follow(self, plan: Callable[[np.ndarray], Trajectory]) -> Steps[Trajectory]:
+        """Runs a path that is planned from the present joints, unchecked. Returns it as sent."""
+        path = plan((yield from self._ready()))
+        yield
+        return (yield from self._run(path))
+
     def stop(self) -> Steps[None]:
         braking = self._course.brake()
         if braking:
@@ -125,14 +131,19 @@ class PlannedMotion:
     def _execute(self, paths: Sequence[Trajectory]) -> Steps[None]:
         for path in paths:
             yield  # planning took time: take in a cancel and the arm's state before moving
-            self._link.announce(self._course.send(path))
-            while self._course.remaining_s() > 0:
-                self._link.check()
-                yield
-            missed = np.abs((yield from self._link.joints_at_rest()) - path.positions[-1]).max()
-            if missed > _ARRIVED_RAD:
-                raise TransferError(
-                    Cause.ARM_FAULT,
-                    f"the arm ended {missed:.3f} rad away from its path's end; "
-                    "check its trajectory controller",
-                )
+            yield from self._run(path)
+
+    def _run(self, path: Trajectory) -> Steps[Trajectory]:
+        sent = self._course.send(path)
+        self._link.announce(sent)
+        while self._course.remaining_s() > 0:
+            self._link.check()
+            yield
+        missed = np.abs((yield from self._link.joints_at_rest()) - path.positions[-1]).max()
+        if missed > _ARRIVED_RAD:
+            raise TransferError(
+                Cause.ARM_FAULT,
+                f"the arm ended {missed:.3f} rad away from its path's end; "
+                "check its trajectory controller",
+            )
+        return sent
