@@ -11,7 +11,7 @@ from wellplate_placing.model.schema import MM
 
 FINE_DETAIL = 1  # the group of geoms that are far smaller than a pixel, which cameras skip
 _WIDTH = 2 * MM
-_CORNER_GAP, _END_GAP = 8 * MM, 20 * MM
+CORNER_GAP, _END_GAP = 8 * MM, 20 * MM
 _RIDGE_RADIUS = 1 * MM
 _WALL_RIDGES, _FLOOR_RIDGES = 6, 4
 _SHARP = 0.01 * MM
@@ -25,10 +25,10 @@ def groove_geoms(
     """The pocket has its size between the ridges' crests, so ridges take no clearance."""
     length, width = pocket
     ahead, left, _ = np.eye(3)
-    end_length = width / 2 - _CORNER_GAP - _END_GAP / 2
+    end_length = width / 2 - CORNER_GAP - _END_GAP / 2
     for sign in (-1, 1):
         side = sign * left * (width / 2 + ridge)
-        yield from _bar(side, ahead * (length / 2 - _CORNER_GAP), sign * left, height, rounding)
+        yield from _bar(side, ahead * (length / 2 - CORNER_GAP), sign * left, height, rounding)
         for half in (-1, 1):
             end = sign * ahead * length / 2 + half * left * (_END_GAP + end_length) / 2
             yield from _bar(end, left * end_length / 2, sign * ahead, height, rounding)
@@ -65,7 +65,7 @@ def _ridges(
 ) -> Iterator[Geom]:
     """Upright beads on the long grooves' walls, and slanting ones across the floor."""
     length, width = pocket
-    reach = length / 2 - _CORNER_GAP - 2 * _RIDGE_RADIUS
+    reach = length / 2 - CORNER_GAP - 2 * _RIDGE_RADIUS
     for sign, index in itertools.product((-1, 1), range(_WALL_RIDGES)):
         x = reach * (2 * (index + random.uniform()) / _WALL_RIDGES - 1)
         y = sign * (width / 2 + _RIDGE_RADIUS)

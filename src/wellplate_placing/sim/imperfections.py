@@ -35,7 +35,7 @@ RANGES = {
     "light": (1.0, 0.6, 1.3),
 }
 # These belong to the holders, the plates and the room. The others belong to the robot.
-_OF_THE_LAB = ("groove_rounding_mm", "print_ridge_mm", "corner_radius_mm", "light")
+OF_THE_LAB = ("groove_rounding_mm", "print_ridge_mm", "corner_radius_mm", "light")
 # Gaz et al., "Dynamic Identification of the Franka Emika Panda Robot", IEEE RA-L, 2019.
 PANDA_FRICTION_NM = np.array([0.273, 0.436, 0.320, 0.640, 0.420, 0.152, 0.282])
 _CAMERA_RATES_HZ = {"camera": 15.0, "wrist_camera": 30.0}
@@ -108,7 +108,7 @@ class _Dice:
         robot_seed = seed if sim.robot_seed is None else sim.robot_seed
         self._streams = {
             name: np.random.default_rng(
-                [seed if name in _OF_THE_LAB else robot_seed, *name.encode()]
+                [seed if name in OF_THE_LAB else robot_seed, *name.encode()]
             )
             for name in RANGES
         }
