@@ -77,9 +77,13 @@ def columns_found(path: Path, columns: Sequence[str]) -> int:
     return len(set(columns) & set(_likeliest_header(_lines(path), columns)[2]))
 
 
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Iterable[float]]) -> None:
-    lines = [",".join(columns), *(",".join(f"{value:.9g}" for value in row) for row in rows)]
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Iterable[float | str]]) -> None:
+    lines = [",".join(columns), *(",".join(map(_cell, row)) for row in rows)]
     save_text(path, "\n".join(lines) + "\n")
+
+
+def _cell(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.9g}"
 
 
 def _lines(path: Path) -> list[str]:

@@ -101,16 +101,26 @@ def check_out_is_not_samples(arguments: argparse.Namespace) -> None:
         raise InputError(f"{arguments.out}: --out would overwrite the samples")
 
 
+def save(arguments: argparse.Namespace, settings: dict[str, Any]) -> list[str]:
+    """Writes them to --out, if that is given. Returns the lines that say so."""
+    out = arguments.out
+    if not out:
+        return []
+    check_out_is_not_samples(arguments)
+    backup = write_overlay(out, settings)
+    return [
+        f"wrote {out}" + (f"; what it held before is in {backup}" if backup else ""),
+        "the cell uses it from its next launch with this file in `settings`",
+    ]
+
+
 def conclude(arguments: argparse.Namespace, outcome: Outcome) -> None:
     """Poor data get their report too, since it helps to find the cause, but are never saved."""
-    out, residuals = arguments.out, outcome.residuals
+    residuals = outcome.residuals
     outliers = [outcome.names[index] for index in residuals.outliers]
     lines = [*outcome.lines, *_describe_residuals(outcome)]
-    if out and not outcome.problems:
-        check_out_is_not_samples(arguments)
-        backup = write_overlay(out, outcome.settings)
-        lines.append(f"wrote {out}" + (f"; what it held before is in {backup}" if backup else ""))
-        lines.append("the cell uses it from its next launch with this file in `settings`")
+    if not outcome.problems:
+        lines += save(arguments, outcome.settings)
     fields = {
         **outcome.fields,
         "rms": _in_units(residuals.rms, outcome.units),
