@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Mapping, Sequence
 
 from wellplate_placing.bench.local_bus import LocalBus
 from wellplate_placing.model import urdf
@@ -46,6 +47,8 @@ class TrialResult:
     plate_force_n: float
     spill_margin_mm: float | None = None
     predicted_spill_margin_mm: float | None = None
+    pick_to_release_s: float | None = None
+    world: Mapping[str, Sequence[float]] = field(default_factory=dict)  # as drawn, by setting
 
 
 class Rig:
@@ -136,10 +139,11 @@ def score(rig: Rig, goal: Goal) -> TrialResult:
     success = not error
     if not error and not seated:
         error = "dropped" if referee.dropped else "left_on_groove"
-    contact_time = None
-    if record.first_touch_s is not None:
-        let_go = ended if referee.held or referee.released_s is None else referee.released_s
-        contact_time = max(let_go - record.first_touch_s, 0.0)
+    let_go = ended if referee.held or referee.released_s is None else referee.released_s
+    contact_time, pick_to_release = (
+        None if since is None else max(let_go - since, 0.0)
+        for since in (record.first_touch_s, referee.closing_s)
+    )
     return TrialResult(
         rig.cell.world.scenario.seed,
         seated,
@@ -157,4 +161,6 @@ def score(rig: Rig, goal: Goal) -> TrialResult:
         referee.plate_force_n,
         referee.spill_margin_mm(),
         outcome.spill_margin_mm if math.isfinite(outcome.spill_margin_mm) else None,
+        pick_to_release,
+        rig.cell.world.scenario.imperfections.drawn,
     )

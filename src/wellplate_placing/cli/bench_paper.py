@@ -6,14 +6,14 @@ import argparse
 from typing import Any
 
 from wellplate_placing.cli.output import add_command, report
-from wellplate_placing.cli.trials import add_trial_flags, run_series
+from wellplate_placing.cli.trials import add_series_flags, calibration_failures, run_series
 from wellplate_placing.model.loading import load
 
 
 def register(kinds: Any) -> None:
     summary = "run every row of Table II of Pai et al. in the simulated cell"
     parser = add_command(kinds, "paper", summary, "bench paper --trials 5 --seed 1")
-    add_trial_flags(parser, trials=20)
+    add_series_flags(parser, trials=20)
     parser.set_defaults(run=_run)
 
 
@@ -21,13 +21,16 @@ def _run(arguments: argparse.Namespace) -> None:
     from wellplate_placing.bench import paper, placing  # MuJoCo is slow to load
 
     rows = {}
+    known: dict[str, Any] = {}
+    notes = []
     lines = [
         f"{'simulated':38}{'seated':>8}{'95% interval':>14}{'mm':>7}{'deg':>6}{'gel N':>7}"
         "   the paper, on hardware"
     ]
     for row in paper.ROWS:
         configuration = load(arguments.settings, [paper.ITS_PLATE, *arguments.set, *row.settings])
-        summary = run_series(arguments, placing.Series(configuration), row.name)
+        summary = run_series(arguments, placing.Series(configuration), row.name, known)
+        notes += calibration_failures(summary, f"{row.name}: ")
         seated, trials = summary["seated"], summary["trials"]
         low, high = paper.confidence_interval(seated, trials)
         rows[row.name] = {**summary, "interval": [low, high], "paper": row.paper}
@@ -39,4 +42,4 @@ def _run(arguments: argparse.Namespace) -> None:
     lines.append(
         "mm, deg: how far the holder moved. gel N: the peak load on the gels. All are means."
     )
-    report(arguments, {"simulated": True, "rows": rows}, "\n".join(lines))
+    report(arguments, {"simulated": True, "rows": rows}, "\n".join(lines + notes))

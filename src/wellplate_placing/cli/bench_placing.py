@@ -6,7 +6,12 @@ import argparse
 from typing import Any
 
 from wellplate_placing.cli.output import add_command, report
-from wellplate_placing.cli.trials import add_sensors_flag, add_trial_flags, run_series
+from wellplate_placing.cli.trials import (
+    add_sensors_flag,
+    add_series_flags,
+    calibration_failures,
+    run_series,
+)
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.loading import Configuration, from_dict, load, load_with_labware
 from wellplate_placing.model.schema import MM
@@ -39,12 +44,12 @@ def register(kinds: Any) -> None:
         action="append",
         default=[],
         metavar="sim.KEY=LOW..HIGH",
-        help="each trial draws this setting of the simulated cell from the range",
+        help="each trial draws this setting from the range; one of the robot's, each robot",
     )
     parser.add_argument(
         "--revisit", action="store_true", help="move the plate there and back, and score the next"
     )
-    add_trial_flags(parser, trials=20)
+    add_series_flags(parser, trials=20)
     parser.set_defaults(run=_run)
 
 
@@ -60,11 +65,12 @@ def _run(arguments: argparse.Namespace) -> None:
     lines = [
         f"simulated: method {method}, {labware}, sensors as {arguments.sensors}",
         *(f"holder {name} was made to fit: {x:g} x {y:g} mm" for name, (x, y) in fitted.items()),
+        *_calibrations(summary),
         "seated {seated} of {trials}, {first_try} at the first try; "
         "false successes {false_successes}, dropped {dropped}".format(**summary),
         *(f"  {cause}: {count}" for cause, count in summary["errors"].items()),
-        f"{'':16}{'mean':>8}{'max':>8}",
-        *("{:16}{mean:8.2f}{max:8.2f}".format(name, **summary[name]) for name in placing.MEASURES),
+        f"{'':18}{'mean':>8}{'max':>8}",
+        *("{:18}{mean:8.2f}{max:8.2f}".format(name, **summary[name]) for name in placing.MEASURES),
     ]
     if "spilled" in summary:
         true, predicted = summary["spill_margin_mm"].values()
@@ -73,9 +79,24 @@ def _run(arguments: argparse.Namespace) -> None:
             + f"the liquid stayed {true:.2f} mm below the rim"
             + (f", and {predicted:.2f} mm were predicted" if predicted else "")
         )
+    lines += [
+        f"failed with {each['error']}; to repeat it, add --only {each['seed']}"
+        for each in summary["failures"]
+    ]
     summary["fitted_pockets_mm"] = fitted
     setup = {"simulated": True, "method": method, "labware": labware, "sensors": arguments.sensors}
     report(arguments, {**setup, "seed": arguments.seed, **summary}, "\n".join(lines))
+
+
+def _calibrations(summary: dict[str, Any]) -> list[str]:
+    robots = summary["calibrations"]
+    if not robots:
+        return ["no robot was calibrated for this run"]
+    return [
+        f"calibrated {len(robots) - summary['failed_calibrations']} of {len(robots)} robots",
+        *calibration_failures(summary, "  "),
+        *(f"  robot {each['seed']}: {text}" for each in robots for text in each["beyond_limits"]),
+    ]
 
 
 def _span(text: str) -> tuple[str, tuple[float, float]]:

@@ -13,12 +13,15 @@ from wellplate_placing.model import urdf
 from wellplate_placing.model.labware import BACK_LEFT, FRONT_RIGHT
 from wellplate_placing.model.pose import norm, wrap_angle
 from wellplate_placing.model.schema import MM
+from wellplate_placing.sim.grooves import CORNER_GAP
 from wellplate_placing.sim.mjcf import DECK_MASS_KG, TICK_S, plate_body
 from wellplate_placing.sim.slosh import Slosh
 from wellplate_placing.sim.world import Loads, World
 
 _SEATED_HEIGHT = 0.3 * MM
 _PENETRATION = 0.05 * MM  # that MuJoCo's soft contacts allow
+_MOST_ASKEW = math.radians(1)
+_CLOSING = 5 * MM  # a second
 _TOUCH_N = 0.05
 _PINCH = 0.02 * MM
 _DROP_HEIGHT = 10 * MM
@@ -54,6 +57,7 @@ class Referee:
         names = self._world.scenario.holders
         self.records = {name: HolderRecord() for name in names}
         self._starts = {name: self._world.holder(name) for name in names}
+        self.closing_s: float | None = None  # when the fingers first began to close on a plate
         self.released_s: float | None = None
         self.gel_load_n = 0.0  # the most that a holder has pushed the held plate
         self.plate_force_n = 0.0  # the most on any plate: see _watch_plates
@@ -69,6 +73,9 @@ class Referee:
             if record.first_touch_s is None and peak > _TOUCH_N:
                 record.first_touch_s = now
         world, before = self._world, self.in_hand
+        closing = self.closing_s is None and world.opening_speed < -_CLOSING
+        if closing and world.plate_at_hand() is not None:
+            self.closing_s = now
         pinched = all(world.gel_depth(side) > _PINCH for side in urdf.SIDES)
         if not pinched and before is not None:
             self.released_s, self.in_hand = now, None
@@ -135,8 +142,12 @@ class Referee:
                 ):
                     return name
                 continue
-            corners = (world.holder(name).inverse() @ pose).apply(_SIGNS * labware.leading_corner)
+            inside = world.holder(name).inverse() @ pose
+            corners = inside.apply(_SIGNS * labware.leading_corner)
             room = holder.spec.pocket / 2 - labware.corner_radius_mm * MM + _PENETRATION
+            # The grooves end short of the corners, and the long ones stand behind their ridges.
+            room += CORNER_GAP * min(abs(inside.rotation[0, 1]), _MOST_ASKEW)
+            room[1] += world.scenario.imperfections.print_ridge
             if (np.abs(corners) <= (*room, _SEATED_HEIGHT)).all():
                 return name
         return None
