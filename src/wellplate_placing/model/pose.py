@@ -75,8 +75,9 @@ def quaternion_xyzw(rotation: np.ndarray) -> np.ndarray:
         [xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy],
         [zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz],
     ]
-    quaternion = unit(np.array(rows[max(range(4), key=lambda i: rows[i][i])]))
-    return quaternion if quaternion[3] >= 0 else -quaternion
+    x, y, z, w = rows[max(range(4), key=lambda i: rows[i][i])]
+    length = math.sqrt(x * x + y * y + z * z + w * w) * (1 if w >= 0 else -1)
+    return np.array([x / length, y / length, z / length, w / length])
 
 
 def rotation_vector(rotation: np.ndarray) -> np.ndarray:
@@ -105,9 +106,15 @@ class Pose:
 
     @staticmethod
     def from_quaternion(position: Vector, xyzw: Vector) -> Pose:
-        x, y, z, w = unit(np.array(xyzw, dtype=float))
-        skew = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
-        return Pose(np.array(position, dtype=float), np.eye(3) + 2 * w * skew + 2 * skew @ skew)
+        x, y, z, w = map(float, xyzw)
+        squared = x * x + y * y + z * z + w * w
+        s = 2 / squared if squared else math.nan
+        rows = (
+            (1 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y)),
+            (s * (x * y + w * z), 1 - s * (x * x + z * z), s * (y * z - w * x)),
+            (s * (x * z - w * y), s * (y * z + w * x), 1 - s * (x * x + y * y)),
+        )
+        return Pose(np.array(position, dtype=float), np.array(rows))
 
     def __matmul__(self, other: Pose) -> Pose:
         return Pose(
