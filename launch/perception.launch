@@ -8,6 +8,9 @@
 
   <env name="OMP_NUM_THREADS" value="1"/>
   <env name="OPENBLAS_NUM_THREADS" value="1"/>
+  <!-- Or glibc would give each frame's memory back, and have it cleared again for the next. -->
+  <env name="MALLOC_MMAP_THRESHOLD_" value="16777216"/>
+  <env name="MALLOC_TRIM_THRESHOLD_" value="33554432"/>
   <!-- Or a node that starts before the cell would work with the shipped settings. -->
   <env name="WELLPLATE_NEEDS_CELL" value="1"/>
 

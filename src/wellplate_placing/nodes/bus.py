@@ -1,4 +1,4 @@
-"""The bus on ROS, with messages handled as they come."""
+"""The bus on ROS, with messages handled as they come, in rospy's threads."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from wellplate_placing.model.bus import T, Topic
 from wellplate_placing.model.signals import DepthImage, Image
 from wellplate_placing.nodes.conversions import codec, decode_compressed, ros_time
 from wellplate_placing.nodes.ending import comes_of_shutdown
+from wellplate_placing.nodes.outlets import advertise
 from wellplate_placing.nodes.vitals import Vitals
 
 # rospy drops stale messages only from what it reads at once, so this must hold a few images.
@@ -23,13 +24,8 @@ _MOST_FRAMES_APART = 100
 class RosPublisher:
     def __init__(self, topic: Topic[Any], bus: RosBus) -> None:
         self._frame, self._bus, self._codec = topic.frame, bus, codec(topic.signal)
-        self._publisher = rospy.Publisher(
-            topic.name,
-            self._codec.message,
-            tcp_nodelay=True,
-            latch=topic.latched,
-            queue_size=10 if topic.signal in (Image, DepthImage) else 200,
-        )
+        queue_size = 10 if topic.signal in (Image, DepthImage) else 200
+        self._publisher = advertise(topic.name, self._codec.message, queue_size, topic.latched)
         self.name: str = self._publisher.resolved_name
         self._tally = f"out {topic.name}"
         bus.vitals.messages[self._tally] = 0

@@ -42,7 +42,8 @@ def ros_time(seconds: float) -> rospy.Time:
 
 
 def pose_message(pose: Pose) -> geometry.Pose:
-    return geometry.Pose(geometry.Point(*pose.position), geometry.Quaternion(*pose.quaternion_xyzw))
+    position, turn = pose.position.tolist(), pose.quaternion_xyzw.tolist()
+    return geometry.Pose(geometry.Point(*position), geometry.Quaternion(*turn))
 
 
 def pose_from(message: geometry.Pose) -> Pose:
@@ -93,6 +94,9 @@ def _decode(message: Any) -> Any:
 
 
 def _decode_image(message: sensor.Image) -> signals.Image:
+    shape = message.height, message.width, 3
+    if message.encoding == "rgb8" and 0 < len(message.data) == 3 * message.height * message.width:
+        return signals.Image(_stamp(message), np.frombuffer(message.data, np.uint8).reshape(shape))
     try:
         return signals.Image(_stamp(message), _BRIDGE.imgmsg_to_cv2(message, "rgb8"))
     except (CvBridgeError, TypeError) as error:
@@ -126,6 +130,11 @@ def decode_compressed(message: sensor.CompressedImage) -> signals.Image:
     return signals.Image(_stamp(message), cv2.cvtColor(bgr, cv2.COLOR_BGR2RGB))
 
 
+def decode_image(message: sensor.Image | sensor.CompressedImage) -> signals.Image:
+    compressed = isinstance(message, sensor.CompressedImage)
+    return decode_compressed(message) if compressed else _decode_image(message)
+
+
 def _encode_lens(lens: Intrinsics) -> sensor.CameraInfo:
     return sensor.CameraInfo(
         width=lens.width,
@@ -146,17 +155,20 @@ def _decode_lens(message: sensor.CameraInfo) -> Intrinsics:
 
 
 def _arm_columns(names: list[str]) -> list[int]:
-    if not set(JOINTS) <= set(names):
-        raise ValueError(f"it lacks some of {JOINTS[0]} to {JOINTS[-1]}")
-    return [names.index(joint) for joint in JOINTS]
+    try:
+        return [names.index(joint) for joint in JOINTS]
+    except ValueError:
+        raise ValueError(f"it lacks some of {JOINTS[0]} to {JOINTS[-1]}") from None
 
 
 def _decode_joints(message: sensor.JointState) -> signals.Joints:
     columns = _arm_columns(list(message.name))
     if not len(message.name) == len(message.position) == len(message.velocity):
         raise ValueError("it needs a position and a velocity for each joint")
-    positions, velocities = np.array([message.position, message.velocity])[:, columns]
-    return signals.Joints(_stamp(message), positions, velocities)
+    positions, velocities = (
+        [row[i] for i in columns] for row in (message.position, message.velocity)
+    )
+    return signals.Joints(_stamp(message), np.array(positions), np.array(velocities))
 
 
 def _encode_trajectory(path: Trajectory) -> JointTrajectory:

@@ -9,14 +9,18 @@ so the counts are exact for a node that was restarted, too.
 from __future__ import annotations
 
 import threading
+import time
 from collections import defaultdict, deque
-from typing import Any, Callable
+from typing import Any
 
 import rospy
 
-from wellplate_placing.model.bus import T, Timers, Topic
-from wellplate_placing.nodes.bus import RosBus, RosPublisher
+from wellplate_placing.model.bus import Topic
+from wellplate_placing.nodes.bus import RosPublisher
+from wellplate_placing.nodes.clock_topic import leave_clock_topic, set_ros_time
 from wellplate_placing.nodes.conversions import codec, ros_time
+from wellplate_placing.nodes.inlets import Inlets
+from wellplate_placing.nodes.serial_bus import SerialBus
 from wellplate_placing.srv import Step, StepRequest, StepResponse
 
 MEMBERS_PARAMETER = "wellplate/internal/lockstep"
@@ -32,51 +36,42 @@ def members() -> list[str]:
 class _Inbox:
     """One topic's messages. Members' are counted; anyone else's are taken at the next step."""
 
-    def __init__(self, topic: Topic[Any], senders: list[str], sent: dict[str, int]) -> None:
-        self._arrival = threading.Condition()
-        self._counted: dict[str, deque[Any]] = {sender: deque() for sender in senders}
-        self._others: deque[Any] = deque(maxlen=200)
+    def __init__(
+        self, inlets: Inlets, topic: Topic[Any], senders: list[str], sent: dict[str, int]
+    ) -> None:
+        self._counted: dict[str, deque[memoryview]] = {sender: deque() for sender in senders}
+        self._others: deque[memoryview] = deque(maxlen=200)
         # Of what was sent before now, only a latched topic's last message will come.
         self._taken = {sender: max(count - topic.latched, 0) for sender, count in sent.items()}
-        self.subscriber = rospy.Subscriber(
-            topic.name, codec(topic.signal).message, self._put, tcp_nodelay=True, buff_size=1 << 20
-        )
+        self.subscriber = inlets.subscribe(topic.name, codec(topic.signal).message, self._put)
 
-    def _put(self, message: Any) -> None:
-        with self._arrival:
-            self._counted.get(message._connection_header["callerid"], self._others).append(message)
-            self._arrival.notify()
+    def _put(self, sender: str, data: memoryview) -> None:
+        self._counted.get(sender, self._others).append(data)
 
     def forget(self, sender: str) -> None:
         self._counted[sender].clear()
         self._taken[sender] = 0
 
-    def wait_for(self, sender: str, total: int) -> bool:
-        queue, due = self._counted[sender], total - self._taken.get(sender, 0)
-        if len(queue) >= due:
-            return True
-        with self._arrival:
-            return self._arrival.wait_for(lambda: len(queue) >= due, _PATIENCE_S)
+    def has(self, sender: str, total: int) -> bool:
+        return len(self._counted[sender]) >= total - self._taken.get(sender, 0)
 
-    def take(self, totals: dict[str, int]) -> list[Any]:
+    def take(self, totals: dict[str, int]) -> list[memoryview]:
         messages = []
         for sender, total in totals.items():
-            due = total - self._taken.get(sender, 0)
-            messages += [self._counted[sender].popleft() for _ in range(due)]
-            self._taken[sender] = total
-        return messages + [self._others.popleft() for _ in range(len(self._others))]
+            if due := total - self._taken.get(sender, 0):
+                messages += [self._counted[sender].popleft() for _ in range(due)]
+                self._taken[sender] = total
+        while self._others:
+            messages.append(self._others.popleft())
+        return messages
 
 
-class LockstepBus(RosBus):
+class LockstepBus(SerialBus):
     def __init__(self) -> None:
         super().__init__()
         self._now, self._sets_ros_time = 0.0, False
         self._members = members()
-        self._topics: dict[str, Topic[Any]] = {}
         self._inboxes: dict[str, _Inbox] = {}
-        self._subscriptions: list[tuple[str, Callable[[Any], None]]] = []
-        self._wakes_on: list[str] = []
-        self._timers = Timers()
         self._sending = threading.Lock()  # a service's thread may publish too
         self._held_back: list[tuple[RosPublisher, Any]] | None = []
         self._stepping = threading.Lock()  # a call from before a cut link may arrive after it
@@ -91,30 +86,18 @@ class LockstepBus(RosBus):
             else:
                 self._held_back.append((publisher, message))
 
-    def subscribe(
-        self, topic: Topic[T], callback: Callable[[T], None], urgent: bool = True
-    ) -> None:
-        name = rospy.resolve_name(topic.name)
-        self._topics[name] = topic
-        self._subscriptions.append((name, self._delivery(topic, callback)))
-        if urgent:
-            self._wakes_on.append(name)
-
-    def every(self, period: float, callback: Callable[[], None]) -> None:
-        self._timers.add(period, self._timed(period, callback))
-
     def start(self) -> None:
         rospy.Service(f"~{STEP_SERVICE}", Step, self._on_step)
 
     def leave_clock_topic(self) -> None:
         """Steps tell the time too, and /clock to every node is a third of all messages."""
-        rospy.impl.simtime._clock_sub.unregister()
+        leave_clock_topic()
         self._sets_ros_time = True
 
     def set_time(self, now: float) -> None:
         self._now = now
         if self._sets_ros_time:
-            rospy.rostime._set_rostime(ros_time(now))
+            set_ros_time(ros_time(now))
 
     def fire_timers(self) -> None:
         self._timers.fire(self._now)
@@ -128,6 +111,7 @@ class LockstepBus(RosBus):
         for stream, count in zip(request.streams, request.counts):
             sender, topic = stream.split()
             sent[topic][sender] = count
+        self._inlets.read()
         reply = StepResponse()
         if request.order == StepRequest.WORK:
             reply.awaited = self._awaited(sent)
@@ -156,15 +140,18 @@ class LockstepBus(RosBus):
             for inbox in self._inboxes.values():
                 inbox.subscriber.unregister()
             self._inboxes = {
-                name: _Inbox(topic, self._members, sent[name])
+                name: _Inbox(self._inlets, topic, self._members, sent[name])
                 for name, topic in self._topics.items()
             }
 
     def _awaited(self, sent: dict[str, dict[str, int]]) -> list[str]:
+        deadline = time.monotonic() + _PATIENCE_S
         for name, totals in sent.items():
             for sender, total in totals.items():
-                if not self._inboxes[name].wait_for(sender, total):
-                    return [sender]
+                while not self._inboxes[name].has(sender, total):
+                    if time.monotonic() > deadline:
+                        return [sender]
+                    self._inlets.read(_PATIENCE_S / 10)
         return []
 
     def _work(self, now: float, sent: dict[str, dict[str, int]]) -> None:
@@ -174,7 +161,11 @@ class LockstepBus(RosBus):
                 for publisher, message in self._held_back:
                     publisher.write(message)
                 self._held_back = None
-        messages = {name: inbox.take(sent[name]) for name, inbox in self._inboxes.items()}
-        for name, deliver in self._subscriptions:
-            for message in messages[name]:
-                deliver(message)
+        signals = {
+            name: self._signals(name, messages)
+            for name, inbox in self._inboxes.items()
+            if (messages := inbox.take(sent[name]))
+        }
+        for name, callback, _ in self._subscriptions:
+            for signal in signals.get(name, ()):
+                self.vitals.guarded(callback, signal)

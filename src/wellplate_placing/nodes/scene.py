@@ -19,6 +19,7 @@ from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import HolderPose, Phase, PlatePose
 from wellplate_placing.nodes import rviz
 from wellplate_placing.nodes.conversions import ros_time
+from wellplate_placing.nodes.outlets import advertise
 from wellplate_placing.nodes.scene_parts import PartMarkers
 
 _JOINTS_PERIOD_S, _MARKERS_PERIOD_S = 1 / 30, 0.1
@@ -34,7 +35,7 @@ class JointMerger:
         self._gripper = Latest(bus, topics.GRIPPER_STATE)
         self._fingers = Latest(bus, topics.FINGERS)
         self._stamp = math.nan
-        self._publisher = rospy.Publisher("joint_states", JointState, queue_size=1)
+        self._publisher = advertise("joint_states", JointState, queue_size=1)
         bus.every(_JOINTS_PERIOD_S, self._publish)
 
     def _publish(self) -> None:

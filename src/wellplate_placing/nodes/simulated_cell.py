@@ -21,6 +21,7 @@ from wellplate_placing.nodes.conductor import Conductor
 from wellplate_placing.nodes.conversions import ros_time
 from wellplate_placing.nodes.ending import running
 from wellplate_placing.nodes.lockstep import LockstepBus
+from wellplate_placing.nodes.outlets import advertise
 from wellplate_placing.nodes.pace import Pace
 from wellplate_placing.nodes.startup import configuration
 from wellplate_placing.nodes.trajectory_action import serve_trajectory_action
@@ -54,7 +55,7 @@ class SimulatedCellNode:
         self.cell = SimulatedCell(self._bus, scenario, sensors == "images", self.devices)
         self._film = Film(self.cell.world)
         self._phase = Latest(self._bus, topics.PHASE)
-        self._clock = rospy.Publisher("/clock", Clock, queue_size=1, tcp_nodelay=True, latch=True)
+        self._clock = advertise("/clock", Clock, queue_size=1, latch=True)
         rospy.Service("~score", Trigger, self._score)
         rospy.Service("~lift_fault", Trigger, self._lift_fault)
         rospy.Service("~save_animation", Trigger, self._save_animation)

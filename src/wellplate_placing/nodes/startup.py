@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import sys
@@ -20,6 +21,7 @@ from wellplate_placing.model.signals import Text
 from wellplate_placing.nodes.bus import RosBus
 from wellplate_placing.nodes.ending import running
 from wellplate_placing.nodes.lockstep import LockstepBus, members
+from wellplate_placing.nodes.loop import LoopBus
 
 SETTINGS_PARAMETER = "wellplate/settings"
 _PULSE_PERIOD_S = 0.1
@@ -32,19 +34,22 @@ def configuration() -> Configuration:
     return from_dict(json.loads(stored)) if stored else load()
 
 
-def make_bus() -> RosBus:
+def make_bus(free: Callable[[bool], RosBus] = RosBus) -> RosBus:
+    """`free` is the kind of bus for a node that the clock does not wait for."""
     in_lockstep = rospy.get_name() in members()
-    bus = LockstepBus() if in_lockstep else RosBus(rospy.get_param("~every_frame", False))
+    bus = LockstepBus() if in_lockstep else free(rospy.get_param("~every_frame", False))
     bus.vitals.start_reporting()
     return bus
 
 
-def run_node(name: str, build: Callable[[Bus, Settings], object]) -> None:
+def run_node(
+    name: str, build: Callable[[Bus, Settings], object], free: Callable[[bool], RosBus] = LoopBus
+) -> None:
     with running(name):
         cv2.setNumThreads(1)  # the nodes fill the cores between them
         launched = rospy.get_param(SETTINGS_PARAMETER, "")
         follows = _NEEDS_CELL in os.environ
-        bus = make_bus()
+        bus = make_bus(free)
         if isinstance(bus, LockstepBus):
             bus.leave_clock_topic()
         try:
@@ -56,6 +61,7 @@ def run_node(name: str, build: Callable[[Bus, Settings], object]) -> None:
             sys.exit(2)
         pulses, pulse = bus.publisher(topics.PULSE), Text(rospy.get_name().rpartition("/")[2])
         bus.every(_PULSE_PERIOD_S, lambda: pulses.publish(pulse))
+        gc.freeze()  # or each full collection would stop the node to look through its libraries
         bus.start()
         if follows:
             _run_while_settings_are(launched)
