@@ -21,9 +21,9 @@ from wellplate_placing.model.pose import Pose
 from wellplate_placing.nodes.conversions import codec
 from wellplate_placing.nodes.inlets import Link
 from wellplate_placing.nodes.outlets import Outlet
-from wellplate_placing.nodes.wire import reader
+from wellplate_placing.nodes.wire import header, reader, writer
 
-STAMP, RANDOM = 1_700_000_000.25, np.random.default_rng(0)
+STAMP, RANDOM = 1234.25, np.random.default_rng(0)
 POSE, (A, B, C, D) = Pose.from_rpy((0.4, -0.1, 0.2), 3.0, -0.2, 1.1), RANDOM.normal(size=(4, 3))
 PIXELS = RANDOM.integers(0, 256, (4, 6, 3), np.uint8)
 SIGNALS = (
@@ -64,6 +64,16 @@ def test_a_signal_is_read_as_genpy_wrote_it_and_half_of_it_is_refused(signal):
     assert_same(read(data), signal)
     with pytest.raises((ValueError, struct.error, genpy.DeserializationError)):
         read(data[: len(data) // 2])
+
+
+@pytest.mark.parametrize("signal", SIGNALS, ids=lambda each: type(each).__name__)
+def test_a_signal_is_written_to_the_byte_as_genpy_would(signal):
+    write = writer(type(signal))
+    if isinstance(signal, (signals.Joints, signals.Image, signals.DepthImage)):
+        assert write is None
+    else:
+        ours = header(0, STAMP, "a_frame") + write(signal)
+        assert ours == bytes(sent(codec(type(signal)).encode(signal)))
 
 
 def test_an_image_of_another_encoding_is_converted():

@@ -15,6 +15,7 @@ from wellplate_placing.nodes.conversions import codec, decode_compressed, ros_ti
 from wellplate_placing.nodes.ending import comes_of_shutdown
 from wellplate_placing.nodes.outlets import advertise
 from wellplate_placing.nodes.vitals import Vitals
+from wellplate_placing.nodes.wire import header, writer
 
 # rospy drops stale messages only from what it reads at once, so this must hold a few images.
 _IMAGE_BUFFER_BYTES = 1 << 24
@@ -24,6 +25,7 @@ _MOST_FRAMES_APART = 100
 class RosPublisher:
     def __init__(self, topic: Topic[Any], bus: RosBus) -> None:
         self._frame, self._bus, self._codec = topic.frame, bus, codec(topic.signal)
+        self._write_body = writer(topic.signal)
         queue_size = 10 if topic.signal in (Image, DepthImage) else 200
         self._publisher = advertise(topic.name, self._codec.message, queue_size, topic.latched)
         self.name: str = self._publisher.resolved_name
@@ -39,12 +41,14 @@ class RosPublisher:
         return self._publisher.get_num_connections() > 0
 
     def publish(self, signal: Any) -> None:
-        message = self._codec.encode(signal)
-        if message._has_header:
-            message.header.stamp = ros_time(
-                signal.stamp if hasattr(signal, "stamp") else self._bus.now()
-            )
-            message.header.frame_id = self._frame
+        stamp = signal.stamp if hasattr(signal, "stamp") else self._bus.now()
+        if self._write_body:
+            message = rospy.AnyMsg()
+            message._buff = header(self.count + 1, stamp, self._frame) + self._write_body(signal)
+        else:
+            message = self._codec.encode(signal)
+            if message._has_header:
+                message.header.stamp, message.header.frame_id = ros_time(stamp), self._frame
         self._bus.send(self, message)
 
     def write(self, message: Any) -> None:
