@@ -25,6 +25,9 @@ devices:
   realsense:                # serial numbers
     fixed: null             # D435
     wrist: null             # D435i
+  wrist_exposure:           # fixed, so that the wrist camera's time offset does not follow the light
+    time_ms: 10             # one flicker of a lamp on 50 Hz mains; 8.3 on 60 Hz
+    gain: 64                # 0 to 128; for a brighter image, raise this and not the time
 
 # The wrist camera's colour optical frame in the frame `gripper`, as position_mm and rpy_deg.
 # `wellplate calibrate handeye --camera wrist` measures it; null takes the URDF's.

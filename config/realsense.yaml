@@ -1,4 +1,4 @@
-# Parameters of realsense2_camera 2.3.2 that both cameras share; launch/devices.launch has the rest.
+# Parameters of realsense2_camera 2.3.2 that both cameras share; launch/cameras.launch has the rest.
 
 # robot_description places both colour optical frames, and a frame may have only one parent.
 publish_tf: false

@@ -13,6 +13,10 @@
   <!-- Or dim light would lower the frame rate. -->
   <param name="camera/rgb_camera/auto_exposure_priority" value="false"/>
   <param name="wrist_camera/rgb_camera/auto_exposure_priority" value="false"/>
+  <!-- Or the stamps would follow the camera's own clock, which drifts from the computer's. -->
+  <param name="camera/rgb_camera/global_time_enabled" value="true"/>
+  <param name="camera/stereo_module/global_time_enabled" value="true"/>
+  <param name="wrist_camera/rgb_camera/global_time_enabled" value="true"/>
 
   <!-- A launch file cannot read a setting, so a script does, and becomes realsense2_camera. -->
   <node ns="camera" pkg="wellplate_placing" type="realsense" name="realsense2_camera"

@@ -124,6 +124,11 @@ class DevicesTest(unittest.TestCase):
         wait_until(lambda: rospy.has_param(name), name)
         self.assertEqual(rospy.get_param(name), "012345678901")
 
+    def test_the_wrist_cameras_exposure_is_fixed_in_its_own_unit(self):
+        wait_until(lambda: rospy.has_param("wrist_camera/rgb_camera/gain"), "the gain")
+        options = rospy.get_param("wrist_camera/rgb_camera")
+        self.assertEqual((options["enable_auto_exposure"], options["exposure"]), (False, 83))
+
     def test_the_gripper_homes_recovers_and_keeps_its_grip_through_restarts(self):
         states = listen("gripper/state", GripperState)
         commands = rospy.Publisher("gripper/command", GripperCommand, queue_size=1)

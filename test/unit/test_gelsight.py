@@ -3,6 +3,7 @@
 import queue
 import time
 import timeit
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -115,7 +116,7 @@ class Capture:
         self.properties[name] = value
 
     def get(self, name):
-        return 820 if name == cv2.CAP_PROP_FRAME_WIDTH else 0
+        return 820 if name == cv2.CAP_PROP_FRAME_WIDTH else self.properties.get(name, 0)
 
     def isOpened(self):
         return True
@@ -156,5 +157,27 @@ def test_a_camera_is_found_by_serial_gives_its_newest_frame_and_is_reopened(tmp_
     capture.frames.put(None)
     capture.send([0] * 10 + [160])
     assert (red_of(sensor.poll()), sensor.fault, len(capture.opened)) == (160, "", 2)
+    capture.frames.put(None)
+    sensor.close()
+
+
+@pytest.mark.parametrize(
+    ("kernel_ms", "stamp"),
+    [(499_940, 69.94), (0, 70), (1.7e12, 70)],
+    ids=["monotonic", "none", "another clock"],
+)
+def test_a_frame_is_stamped_with_the_kernels_time_of_capture(
+    tmp_path, monkeypatch, kernel_ms, stamp
+):
+    capture, now = Capture(), [70.0]
+    capture.properties[cv2.CAP_PROP_POS_MSEC] = kernel_ms
+    monkeypatch.setattr(gelsight, "_BY_ID", tmp_path)
+    monkeypatch.setattr(gelsight, "time", SimpleNamespace(monotonic=lambda: 500.0))
+    monkeypatch.setattr(cv2, "VideoCapture", capture)
+    (tmp_path / NAME.format("2AAA-1111", 0)).touch()
+    sensor = open_gelsight(GelSights(left="2AAA-1111", right=None), "left", lambda: now[0])
+    capture.send([0] * 11)
+    now[0] += 0.3  # a late poll changes nothing
+    assert sensor.poll().stamp == pytest.approx(stamp)
     capture.frames.put(None)
     sensor.close()

@@ -117,12 +117,18 @@ class RealSenses(Section):
             raise ValueError(f"fixed and wrist are both {self.fixed}")
 
 
+class Exposure(Section):
+    time_ms: float = within(0.1, 33)  # a frame lasts 33 ms
+    gain: int = within(0, 128)
+
+
 class Devices(Section):
     arm: ArmDevice
     force_sensor: ForceSensorDevice
     gripper: GripperDevice
     gelsight: GelSights
     realsense: RealSenses
+    wrist_exposure: Exposure
 
     def _check(self) -> None:
         if self.gripper.port and self.gripper.port == self.force_sensor.port:

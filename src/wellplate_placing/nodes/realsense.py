@@ -1,4 +1,4 @@
-"""Gives realsense2_camera its serial number and streams from the settings, and becomes it."""
+"""Gives realsense2_camera its serial number, streams and exposure, and becomes it."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import roslib.packages
 import rospkg
 import rospy
 
+from wellplate_placing.model.devices import Exposure
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.loading import from_dict, load
 from wellplate_placing.model.settings import Settings
@@ -18,6 +19,7 @@ from wellplate_placing.nodes.startup import SETTINGS_PARAMETER
 
 _NODE = "realsense2_camera"
 _NODELET = "realsense2_camera/RealSenseNodeFactory"
+_EXPOSURE_UNIT_MS = 0.1  # of the colour sensor; the depth sensor counts microseconds
 _DEPTH = {
     "enable_depth": True,
     "align_depth": True,
@@ -44,6 +46,13 @@ def _serial_number(camera: str, settings: Settings) -> str:
     return serial
 
 
+def _fix_exposure(exposure: Exposure) -> None:
+    """A stamp marks the readout, so an automatic exposure would move it with the light."""
+    rospy.set_param("rgb_camera/enable_auto_exposure", False)
+    rospy.set_param("rgb_camera/exposure", round(exposure.time_ms / _EXPOSURE_UNIT_MS))
+    rospy.set_param("rgb_camera/gain", exposure.gain)
+
+
 def _nodelet_program() -> str:
     try:
         rospkg.RosPack().get_path(_NODE)
@@ -65,6 +74,8 @@ def main() -> None:
         if arguments.camera == "fixed" and settings.uses_depth:
             for name, value in _DEPTH.items():
                 rospy.set_param(f"{_NODE}/{name}", value)
+        if arguments.camera == "wrist":
+            _fix_exposure(settings.devices.wrist_exposure)
         program = _nodelet_program()
     except InputError as error:
         print(f"wellplate: {error}", file=sys.stderr)
