@@ -12,7 +12,7 @@ from wellplate_placing.model.signals import ArmStatus, Joints, Text, Twist
 from wellplate_placing.model.trajectory import Trajectory
 from wellplate_placing.sim.mjcf import STEP_S
 from wellplate_placing.sim.panda import Panda
-from wellplate_placing.sim.twist_limiter import TwistLimiter
+from wellplate_placing.sim.twist_limiter import TIMEOUT_S, TwistLimiter
 from wellplate_placing.sim.world import World
 
 _AT_REST_RAD_S = 1e-5
@@ -83,8 +83,11 @@ class ArmDriver:
             logging.getLogger("rosout").error(f"the arm has no controller {name.data!r}")
 
     def _on_twist(self, twist: Twist) -> None:
-        if self._controller == ArmStatus.TWIST:
-            self._limiter.command(np.concatenate([twist.linear, twist.angular]))
+        """As in the real controller: a command to move that comes too late is refused."""
+        command = np.concatenate([twist.linear, twist.angular])
+        late = twist.stamp and self._bus.now() - twist.stamp > TIMEOUT_S and command.any()
+        if self._controller == ArmStatus.TWIST and not late:
+            self._limiter.command(command)
 
     def _on_trajectory(self, path: Trajectory) -> None:
         """As in ros_control: past points are dropped, and the present state leads into the rest."""
