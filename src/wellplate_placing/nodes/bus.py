@@ -41,7 +41,8 @@ class RosPublisher:
         return self._publisher.get_num_connections() > 0
 
     def publish(self, signal: Any) -> None:
-        stamp = signal.stamp if hasattr(signal, "stamp") else self._bus.now()
+        # A simulated camera's first exposure may seem to lie before the clock's start.
+        stamp = max(signal.stamp, 0.0) if hasattr(signal, "stamp") else self._bus.now()
         if self._write_body:
             message = rospy.AnyMsg()
             message._buff = header(self.count + 1, stamp, self._frame) + self._write_body(signal)
