@@ -15,6 +15,7 @@ from wellplate_placing.model.kinematics import Arm
 from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import UP, norm
 from wellplate_placing.model.schema import MM
+from wellplate_placing.model.sense_limits import NEVER_CALIBRATED, beyond_limits
 from wellplate_placing.model.settings import Settings
 
 _AT_REST_RAD_S = 0.01
@@ -52,6 +53,16 @@ def check_calibrated(settings: Settings) -> list[Finding]:
         else ok("pocket", f"measured for {', '.join(settings.holders)}")
     )
     return findings
+
+
+def check_senses(settings: Settings) -> Finding:
+    """Whether the senses were measured, and are good enough for the placing method."""
+    beyond = beyond_limits(settings)
+    if beyond:
+        return failed("senses", ". ".join(beyond))
+    if not settings.senses.calibrated:
+        return warning("senses", NEVER_CALIBRATED)
+    return ok("senses", "measured, and within the method's limits")
 
 
 def _whole(*values: float) -> bool:

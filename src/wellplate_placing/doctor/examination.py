@@ -37,6 +37,7 @@ def examine_parts(settings: Settings, why_no_cell: str) -> list[Finding]:
         *_computer(settings),
         *probe_devices(settings),
         *calibration.check_calibrated(settings),
+        calibration.check_senses(settings),
         failed("cell", f"{why_no_cell}; until then the arm, rates and frames go unchecked"),
     ]
 
@@ -57,8 +58,10 @@ def examine_cell(cell: RunningCell, given: Settings | None) -> list[Finding]:
     dead = [node for node in nodes if not cell.answers(node)]
     findings += [*check_signals(heard, settings, dead, images), check_frames(heard)]
     if cell.simulated:
-        return [*findings, skipped("calibration", "a simulated cell is built from its settings")]
-    return [*findings, *calibration.check_calibrated(settings)]
+        findings.append(skipped("calibration", "a simulated cell is built from its settings"))
+    else:
+        findings += calibration.check_calibrated(settings)
+    return [*findings, calibration.check_senses(settings)]
 
 
 def check_signals(
