@@ -31,7 +31,7 @@ from wellplate_placing.task.interfaces import Robot, Scene, Steps, fresh, pause
 from wellplate_placing.task.layout import Layout
 
 _TILT = math.radians(60)  # a fingertip's weight then pulls 0.25 N along its guide
-_TILT_REACH = 450 * MM  # from the base's axis, so that the hand clears the arm
+_REACH = 450 * MM  # from the base's axis, so that the tilted hand clears the arm
 _PIVOT_T_GRIP = Pose.from_rpy((0, 0, -200 * MM))  # near the wrist, so that the elbow moves little
 _MOVED = 0.25 * MM
 _PRESS = 2.5 * MM  # half of the lift guides' travel
@@ -88,55 +88,61 @@ class SensesGathering(Gathering[SenseSample]):
         touching = layout.scene(holding=False, touching=self._holder)
         self._log.listening = True
         try:
-            if self._settings.fingers.tracked:
-                yield from self._tilt(self._above_holders(holding=False))
+            yield from self._in_the_open()
             yield from self._hand.open()
             yield from self._arm.travel(layout.above(grip), clear)
-            yield from self._in_the_air()
-            yield from self._gently(self._on_the_plate(grip, touching))
+            yield from self._over_the_holder()
+            self._say(f"working the fingers against the plate in {self._holder}")
+            yield from self._gently(self._arm.straight(grip, touching))
+            yield from self._take(touching)
+            yield from self._gently(self._on_the_plate(touching))
+            yield from self._hand.open()
             yield from self._arm.straight(layout.above(grip), touching)
             yield from self._rest("free", _FREE_S)
         finally:
             self._log.listening = False
 
-    def _tilt(self, scene: Scene) -> Steps[None]:
-        """Lets each fingertip's weight pull it both ways. It stops as far short of either end."""
-        self._say("tilting the empty hand")
+    def _in_the_open(self) -> Steps[None]:
+        """Backlash depends on the arm's posture, so every cell measures it in the same one."""
         x, y, height = self._settings.cell.park.pose.position
-        level = Pose.from_rpy(yaw=math.atan2(y, x)) @ Pose.from_rpy((_TILT_REACH, 0, height))
-        # The wrist camera's errors depend on the fingers' width.
-        self._gripper.send(self._labware.grip_width, self._settings.gripper.force_n)
-        before = yield from self._tips()
+        level = Pose.from_rpy(yaw=math.atan2(y, x)) @ Pose.from_rpy((_REACH, 0, height))
+        scene = self._above_holders(holding=False)
         try:
-            yield from self._tilt_to(level, _TILT, scene)
-            moved = (yield from self._tips()) - before
-            yield from self._tilt_to(level, -_TILT, scene)
-            if moved.min() < _MOVED:  # a tip may have stuck further forwards than its weight pulls
-                yield from self._tilt_to(level, _TILT, scene)
+            if self._settings.fingers.tracked:
+                yield from self._tilt(level, scene)
+            yield from self._arm.travel(level, scene)
         except TransferError as error:
             if error.cause is not Cause.NO_PATH:
                 raise
             self._say(f"the tilt is left out, as {error}")
-        if abs((yield from self._arm.pose()).pitch) > _TILT / 2:
-            yield from self._arm.travel(level, scene)
+            yield from self._arm.travel(self._settings.cell.park.pose, scene)
+        yield from self._wave(waves.REVERSE)
+
+    def _tilt(self, level: Pose, scene: Scene) -> Steps[None]:
+        """Lets each fingertip's weight pull it both ways. It stops as far short of either end."""
+        self._say("tilting the empty hand")
+        # The wrist camera's errors depend on the fingers' width.
+        self._gripper.send(self._labware.grip_width, self._settings.gripper.force_n)
+        before = yield from self._tips()
+        yield from self._tilt_to(level, _TILT, scene)
+        moved = (yield from self._tips()) - before
+        yield from self._tilt_to(level, -_TILT, scene)
+        if moved.min() < _MOVED:  # a tip may have stuck further forwards than its weight pulls
+            yield from self._tilt_to(level, _TILT, scene)
 
     def _tilt_to(self, level: Pose, pitch: float, scene: Scene) -> Steps[None]:
         pivot = level @ _PIVOT_T_GRIP.inverse()
         yield from self._arm.travel(pivot @ Pose.from_rpy(pitch=pitch) @ _PIVOT_T_GRIP, scene)
         yield from self._rest("tilted", _TILTED_S)
 
-    def _in_the_air(self) -> Steps[None]:
+    def _over_the_holder(self) -> Steps[None]:
         self._say(f"swaying over holder {self._holder}")
         with self._log.stage("free"):
             yield from self._robot.touch.tare(loaded=False)
             yield from pause(self._bus.now, _FREE_S)
-        for wave in (waves.SWAY, waves.REVERSE):
-            yield from self._gently(self._wave(wave))
+        yield from self._gently(self._wave(waves.SWAY))
 
-    def _on_the_plate(self, grip: Pose, scene: Scene) -> Steps[None]:
-        self._say(f"working the fingers against the plate in {self._holder}")
-        yield from self._arm.straight(grip, scene)
-        yield from self._take(scene)
+    def _on_the_plate(self, scene: Scene) -> Steps[None]:
         # The tips may have stuck anywhere, and need room on both sides.
         ahead = np.clip((yield from self._tips()).mean(), -_MOST_CENTRING, _MOST_CENTRING)
         here = yield from self._arm.pose()
@@ -144,7 +150,6 @@ class SensesGathering(Gathering[SenseSample]):
         yield from self._rest("held", _HELD_S)
         for wave in (waves.LIFT, waves.SLIDE, waves.YAW):
             yield from self._wave(wave)
-        yield from self._hand.open()
 
     def _take(self, scene: Scene) -> Steps[None]:
         try:
@@ -173,7 +178,8 @@ class SensesGathering(Gathering[SenseSample]):
                 self._log.add_command(sent)
 
     def _gently(self, steps: Steps[None]) -> Steps[None]:
-        """Ends the steps as soon as the force is too large, or no longer known."""
+        """Ends the steps as soon as the force has grown too much, or is no longer known."""
+        before = None
         for _ in steps:
             yield
             state = self._force.within(_OLDEST_S)
@@ -183,10 +189,12 @@ class SensesGathering(Gathering[SenseSample]):
                 )
             if state.cause:
                 raise reported(state.cause, state.message)
-            if norm(state.force) > self._settings.force.max_force_n:
+            before = before or state
+            force = norm(state.force - before.force)
+            if force > self._settings.force.max_force_n:
                 raise TransferError(
                     Cause.FORCE_LIMIT,
-                    f"the contact force reached {norm(state.force):.1f} N, over "
+                    f"the contact force reached {force:.1f} N, over "
                     "force.max_force_n; check that the fingertips slide freely on their guides, "
                     f"and that a plate lies flat in holder {self._holder}",
                 )

@@ -6,6 +6,7 @@ from the F/T sensor's torque, which tells them ten times as finely as its force 
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import dataclass
 
@@ -31,9 +32,12 @@ from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
 
 _SMOOTHING_S = 0.05
+_WRENCH_SMOOTHING_S = 0.02  # less, so that a reversal of the friction does not smear
 _SLIDING = 1.2 * MM  # a second; a tip that seems slower may be stuck
-_CLEAR_OF_A_STOP_S = 0.06
+_CLEAR_OF_A_STOP_S = 0.03
 _LEAST_SLIDING_S = 0.25  # each way
+_REFITS = 8
+_OUTLIER_MEDIANS = 3.5
 _LEAST_SWING = 0.3 * MM
 _LEAST_TILT = math.radians(20)
 _TIP_LINKS = ("carriage", "tip", "gel")
@@ -80,24 +84,33 @@ def guides(recording: SenseRecording, tips: Stream, wrench: Stream, settings: Se
     The tips slide together in one stage and against each other in the next, which tells the left
     one's friction from the right one's.
     """
-    slide = _loop(recording, "slide", tips, wrench)
-    yaw = _loop(recording, "yaw", tips, wrench)
+    loops = [_loop(recording, "slide", tips, wrench)]
+    with contextlib.suppress(Unmeasured):
+        loops.append(_loop(recording, "yaw", tips, wrench))
     lever = urdf.tool_poses(0.0)[urdf.FORCE_SENSOR].position[2] + patch_depth(settings)
     # The plate takes the fingertips' share of the tool's weight, as that leans with the pitch.
     tips_mass = sum(urdf.links()[f"{s}_{link}"].mass for s in urdf.SIDES for link in _TIP_LINKS)
     moment = settings.tool.mass_kg * settings.tool.centre_mm[2] * MM - tips_mass * lever
     tables = []
     pushes = []
-    for loop in (slide, yaw):
-        own = np.full(len(loop.times), float(loop is slide))
+    for loop in loops:
+        first = np.full(len(loop.times), float(loop is loops[0]))
         since = loop.times - loop.times[0]
         pitch = loop.motion[:, PITCH]
-        drift = (own, own * since, (1 - own) * since)
-        inertia = loop.acceleration[:, PITCH]
-        damping = loop.speeds.sum(axis=1)
-        tables.append([*np.sign(loop.speeds).T, *loop.tips.T, pitch, inertia, damping, *drift])
-        pushes.append(-(loop.wrench[:, PITCH] + moment * GRAVITY * pitch) / lever)
-    factors, _ = regress(list(np.hstack(tables)), np.concatenate(pushes))
+        # Without the second stage the fingers share their mean.
+        places = loop.tips if len(loops) > 1 else loop.tips.mean(axis=1)[:, None].repeat(2, 1)
+        # The upward guides' friction comes and goes, and has a lever as the tips slide.
+        upwards = loop.wrench[:, Z] - loops[0].wrench[:, Z].mean()
+        tables.append(
+            [
+                *(*np.sign(loop.speeds).T, *places.T, pitch),
+                *(loop.acceleration[:, PITCH], loop.speeds.sum(axis=1), upwards),
+                *(first, first * since, (1 - first) * since),
+            ]
+        )
+        torque = loop.wrench[:, PITCH] + moment * GRAVITY * pitch + upwards * places.mean(axis=1)
+        pushes.append(-torque / lever)
+    factors = _robustly(np.hstack(tables), np.concatenate(pushes))
     left, right, left_spring, right_spring, twist = factors[:5].tolist()
     return Guides((max(left, 0.0), max(right, 0.0)), left_spring + right_spring, twist * lever)
 
@@ -110,8 +123,8 @@ def yaw_stiffness(recording: SenseRecording, tips: Stream, wrench: Stream) -> fl
         raise Unmeasured("the fingers' width is unknown")
     turn = (loop.tips[:, 1] - loop.tips[:, 0]) / width
     torque = loop.wrench[:, YAW] + _yaw_inertia(width) * loop.acceleration[:, YAW]
-    factors, _ = regress([turn, *np.sign(loop.speeds).T, loop.times - loop.times[0]], torque)
-    return float(factors[0])
+    terms = np.array([turn, *np.sign(loop.speeds).T, loop.times - loop.times[0]])
+    return float(_robustly(terms, torque)[0])
 
 
 def lift_friction(recording: SenseRecording, wrench: Stream) -> float:
@@ -156,10 +169,21 @@ def _loop(recording: SenseRecording, stage: str, tips: Stream, wrench: Stream) -
         times[sliding],
         smoothed(tips, times, _SMOOTHING_S)[sliding][:, [0, 2]],
         speeds[sliding],
-        smoothed(wrench, times, _SMOOTHING_S)[sliding],
-        smoothed(motion, times, _SMOOTHING_S)[sliding],
-        smoothed(motion, times, _SMOOTHING_S, derivative=2)[sliding],
+        smoothed(wrench, times, _WRENCH_SMOOTHING_S)[sliding],
+        smoothed(motion, times, _WRENCH_SMOOTHING_S)[sliding],
+        smoothed(motion, times, _WRENCH_SMOOTHING_S, derivative=2)[sliding],
     )
+
+
+def _robustly(terms: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each row's factor, without the moments at which a tip stuck too briefly for the camera."""
+    used = np.ones(len(values), bool)
+    for _ in range(_REFITS):
+        factors, _ = regress(list(terms[:, used]), values[used])
+        misfits = values - factors @ terms
+        misfits = np.abs(misfits - np.median(misfits))
+        used = misfits <= _OUTLIER_MEDIANS * np.median(misfits)
+    return factors
 
 
 def _mean(stream: Stream, span: tuple[float, float]) -> np.ndarray:

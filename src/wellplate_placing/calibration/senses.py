@@ -139,7 +139,7 @@ class _Solver:
         with self._measuring("senses", *frictions) as keep:
             if guides:
                 keep(*(_rounded(each, 3) for each in guides.friction))
-            else:  # guides that are too stiff to slide must not pass for the default
+            elif len(self._tips()):  # guides too sticky to slide must not pass for the default
                 keep(*[_rounded(sense_mechanics.lift_friction(recording, self._loads()), 3)] * 2)
 
     def _tips(self) -> Stream:

@@ -89,4 +89,4 @@ LIFT = Wave("lift", 2.2, {2: _sine(1.5 * MM, 1.5)})
 # Guides that keep sliding have a steady friction, beside which the gels' twist stands out.
 # The pitch quickens, which tells the gels' stiffness from the tool's inertia.
 SLIDE = Wave("slide", 5.0, {0: _sine(2 * MM, 0.5), 4: _sine(math.radians(1.5), 0.7, 0.22)})
-YAW = Wave("yaw", 2.8, {5: _sine(math.radians(1.3), 0.72)})
+YAW = Wave("yaw", 2.5, {5: _sine(math.radians(1.6), 0.8)})

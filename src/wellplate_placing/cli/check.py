@@ -12,7 +12,7 @@ from typing import Any, Callable
 import yaml
 
 from wellplate_placing.bench import tactile_labels
-from wellplate_placing.calibration import samples, stiffness
+from wellplate_placing.calibration import samples, sense_samples, stiffness
 from wellplate_placing.calibration.recordings import read_recording
 from wellplate_placing.calibration.tables import columns_found
 from wellplate_placing.cli.images import read_rgb
@@ -137,6 +137,7 @@ def _table(path: Path) -> dict[str, Any]:
         "hand-eye samples": (samples.HANDEYE_COLUMNS, samples.read_handeye_samples),
         "pocket samples": (samples.POCKET_COLUMNS, samples.read_pocket_samples),
         "stiffness samples": (stiffness.COLUMNS, stiffness.read_stiffness_samples),
+        "sense samples": (sense_samples.COLUMNS, sense_samples.read_sense_samples),
         "tactile labels": (tactile_labels.COLUMNS, _labels),
     }
     shares = {kind: columns_found(path, names) / len(names) for kind, (names, _) in kinds.items()}
