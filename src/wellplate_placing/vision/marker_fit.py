@@ -15,6 +15,7 @@ import numpy as np
 
 # The marker's own coordinates: x right, y down, as in its picture.
 _CORNERS = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
+_HOMOGENEOUS_CORNERS = np.vstack([_CORNERS.T, np.ones(4)])
 _ALONG_EDGE = (-0.22, 0.0, 0.22)  # where a cell's side is probed, in cells: clear of its ends
 _ACROSS_EDGE = np.linspace(-1.0, 1.0, 11)
 _WHITE_HALF = slice(5, None)
@@ -23,6 +24,9 @@ _LONGEST_REACH_PX = 4.0  # beyond the blur, a longer probe only gathers noise an
 _LEAST_CONTRAST = 2.0  # grey levels
 _EDGE_NOISE_PX = 0.15
 _BEND_PER_PX = 1.5e-5  # 0.6 px across a marker of 200 px, as from a wide lens
+# The unknowns are 8 of the homography, 4 bends, and the spread of white.
+_ON_BENDS = np.diag([0.0] * 8 + [1.0] * 4 + [0.0])
+_SLIGHT_RIDGE = 1e-6 * (np.eye(13) - _ON_BENDS)
 _LEAST_AGREEMENT = 0.7
 _MAX_STEPS = 15
 _CONVERGED_PX = 0.1  # the last step is taken too, and leaves a small part of this
@@ -47,17 +51,19 @@ class Pattern:
         self._white = bits.ravel() > 0
         self._cell = 2 / len(bits)
         rows, columns = np.indices(bits.shape).reshape(2, -1)
-        self._cell_centres = (np.array([columns, rows]) + 0.5) * self._cell - 1
+        self._cell_centres = _homogeneous((np.array([columns, rows]) + 0.5) * self._cell - 1)
         points, to_white = _edge_probes(bits > 0)
         self._points = points * self._cell - 1
-        self._white_points = self._points + to_white * self._cell / 2
+        white_points = self._points + to_white * self._cell / 2
+        self._probes = _homogeneous(np.hstack([self._points, white_points]))
         # How far each probe's edge moves towards white for each unknown, in half cells.
         (x, y), (nx, ny) = self._points, to_white
         outward = nx * x + ny * y
         projective = [nx * x, nx * y, nx, ny * x, ny * y, ny, -outward * x, -outward * y]
         # Bends are zero at the corners, so the homography alone says where those are.
         bends = [normal * (1 - along**2) for normal in (nx, ny) for along in (x, y)]
-        self._motions = np.array(projective + bends) * 2 / self._cell
+        motions = np.array(projective + bends) * 2 / self._cell
+        self._motions = np.vstack([motions, np.ones(len(x))])  # and a row for the spread of white
         quarters = _CORNERS[:, :1] * x >= 0
         quarters &= _CORNERS[:, 1:] * y >= 0
         self._quarters = quarters / quarters.sum(axis=1, keepdims=True)
@@ -77,7 +83,7 @@ class Pattern:
             if step is None:
                 return None
             homography = homography @ step.homography
-            previous, corners = corners, _transform(homography, _CORNERS.T).T
+            previous, corners = corners, _transform(homography, _HOMOGENEOUS_CORNERS).T
             if np.abs(corners - previous).max() < _CONVERGED_PX:
                 if not self._all_quarters_agree(step) or not _inside(image, corners + origin):
                     return None
@@ -86,21 +92,23 @@ class Pattern:
 
     def _step(self, patch: np.ndarray, homography: np.ndarray, side_px: float) -> _Step | None:
         """One Gauss-Newton step."""
-        pixels = _transform(homography, self._points)
-        half_cell = _transform(homography, self._white_points) - pixels
-        half_cell_px = np.hypot(*half_cell)
+        both, count = _transform(homography, self._probes), self._points.shape[1]
+        pixels = both[:, :count]
+        half_cell = both[:, count:] - pixels
+        half_cell_px = np.hypot(half_cell[0], half_cell[1])
         edges = _measure_edges(patch, pixels, half_cell / half_cell_px, half_cell_px)
         if edges is None:
             return None
-        spread_of_white = np.ones(len(half_cell_px))
-        jacobian = np.vstack([self._motions * half_cell_px, spread_of_white])
+        jacobian = self._motions * half_cell_px
+        jacobian[-1] = 1.0
         # A bend grows with the square of the marker's size, so a small marker is held flat.
         usual_bend = 2 * _BEND_PER_PX * side_px
-        stiffness = np.array([*[1e-6] * 8, *[(_EDGE_NOISE_PX / usual_bend) ** 2] * 4, 1e-6])
+        ridge = _SLIGHT_RIDGE + _ON_BENDS * (_EDGE_NOISE_PX / usual_bend) ** 2
         offsets_px, seen = edges
-        solution = _robust_solve(jacobian, stiffness, offsets_px, seen)
+        solution = _robust_solve(jacobian, ridge, offsets_px, seen)
         near = np.abs(offsets_px - solution @ jacobian) < max(0.5, side_px / 200)
-        return _Step(np.eye(3) + np.append(solution[:8], 0.0).reshape(3, 3), seen & near)
+        a, b, c, d, e, f, g, h = solution[:8].tolist()
+        return _Step(np.array([[1 + a, b, c], [d, 1 + e, f], [g, h, 1.0]]), seen & near)
 
     def _all_quarters_agree(self, step: _Step) -> bool:
         """A corner whose quarter of the pattern is hidden would be a guess."""
@@ -147,10 +155,9 @@ def _measure_edges(
 
 
 def _robust_solve(
-    jacobian: np.ndarray, stiffness: np.ndarray, offsets_px: np.ndarray, seen: np.ndarray
+    jacobian: np.ndarray, ridge: np.ndarray, offsets_px: np.ndarray, seen: np.ndarray
 ) -> np.ndarray:
     """Ridge regression, then again with Cauchy weights against dirt and reflections."""
-    ridge = np.diag(stiffness)
 
     def solve(weights: np.ndarray) -> np.ndarray:
         weighted = jacobian * weights
@@ -185,17 +192,23 @@ def _homography(corners_px: np.ndarray) -> np.ndarray:
     return cv2.getPerspectiveTransform(_CORNERS.astype(np.float32), corners_px.astype(np.float32))
 
 
+def _homogeneous(points: np.ndarray) -> np.ndarray:
+    return np.vstack([points, np.ones(points.shape[1])])
+
+
 def _transform(homography: np.ndarray, points: np.ndarray) -> np.ndarray:
-    mapped = homography[:, :2] @ points + homography[:, 2:]
+    """From 3 x N homogeneous points to 2 x N pixels."""
+    mapped = homography.dot(points)
     return mapped[:2] / mapped[2]
 
 
 def _sample(patch: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    x, y = pixels.astype(np.float32)
-    return cv2.remap(patch, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    xy = pixels.astype(np.float32)
+    return cv2.remap(patch, xy[0], xy[1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
 def _median(values: np.ndarray) -> float:
     """The upper median; `np.median` would take a fifth of the whole fit's time."""
-    middle = len(values) // 2
-    return float(np.partition(values, middle)[middle])
+    middle, ordered = len(values) // 2, values.copy()
+    ordered.partition(middle)
+    return float(ordered[middle])

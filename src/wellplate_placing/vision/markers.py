@@ -23,9 +23,9 @@ class Marker:
     @property
     def centre_px(self) -> np.ndarray:
         """Where the diagonals cross. Under perspective the corners' mean is not the centre."""
-        a, b, c, d = self.corners_px
-        fraction, _ = np.linalg.solve(np.column_stack([c - a, b - d]), b - a)
-        return a + fraction * (c - a)
+        (ax, ay), (bx, by), (cx, cy), (dx, dy) = self.corners_px.tolist()
+        to_b, to_c = ((x - ax) * (dy - by) - (y - ay) * (dx - bx) for x, y in ((bx, by), (cx, cy)))
+        return np.array([ax + (cx - ax) * to_b / to_c, ay + (cy - ay) * to_b / to_c])
 
     @property
     def side_px(self) -> float:
