@@ -84,6 +84,7 @@ class Inlets:
     def __init__(self) -> None:
         self._all, self.alarm = select.epoll(), select.epoll()
         self._links: dict[int, tuple[Link, list[Any]]] = {}
+        self._changing = threading.Lock()
 
     def subscribe(self, name: str, kind: type, sink: Sink, wakes: bool = False) -> rospy.Subscriber:
         """`sink` is called by `read`, and by a new connection's thread for what came at once."""
@@ -95,12 +96,27 @@ class Inlets:
     def read(self, patience_s: float = 0.0) -> None:
         """Gives the sinks what has arrived, or waits this long for anything."""
         for number, _ in self._all.poll(patience_s):
-            link, polls = self._links[number]
-            if not link.read():
+            self._read(number)
+
+    def read_each(self) -> None:
+        """Also what is too little to sound the alarm."""
+        for number in list(self._links):
+            self._read(number)
+
+    def sleep_through(self, count: int, message_bytes: int) -> None:
+        """From now on the alarm waits until this many messages of a sender are unread."""
+        for link, _ in list(self._links.values()):
+            least = count * (_LENGTH_BYTES + message_bytes)
+            link.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, least)
+
+    def _read(self, number: int) -> None:
+        link, polls = self._links[number]
+        if not link.read():
+            with self._changing:
                 for poll in polls:
                     poll.unregister(number)
                 del self._links[number]
-                link.ended.set()
+            link.ended.set()
 
     def _adopt(self, connection: Any, sink: Sink, polls: list[Any]) -> None:
         """Returns when the connection has ended. As in rospy, one that breaks is made anew."""
@@ -115,9 +131,10 @@ class Inlets:
                 buffer.seek(0)
                 buffer.truncate()
                 link = Link(copy, connection.callerid_pub, sink, begun)
-                self._links[copy.fileno()] = link, polls
-                for poll in polls:
-                    poll.register(copy, select.EPOLLIN)
+                with self._changing:
+                    self._links[copy.fileno()] = link, polls
+                    for poll in polls:
+                        poll.register(copy, select.EPOLLIN)
                 link.ended.wait()
             if not link.broken:
                 return

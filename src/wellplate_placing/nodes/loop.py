@@ -101,6 +101,7 @@ class LoopBus(SerialBus):
             return
         began = now  # should the clock jump back, the timers have to hear of it
         while not now or began <= now < due:
+            self._clock.set_alarm(due)
             ready = select.select([messages, self._clock.alarm], (), (), _LONGEST_NAP_S)[0]
             now = self._clock.read()
             if not ready or messages in ready:
