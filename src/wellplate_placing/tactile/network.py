@@ -24,8 +24,7 @@ _LARGEST_BYTES = MEGABYTE  # the weights take 4 kB
 class SlopeNetwork(torch.nn.Module):
     """A perceptron on each pixel: colour change and position in, depth gradient out.
 
-    It is written as 1 x 1 convolutions because those run on torch's own kernels, while `Linear`
-    runs on the system's BLAS, whose speed varies and which ignores `torch.set_num_threads`.
+    Its weights are stored as 1 x 1 convolutions, and applied as matrix products, which is faster.
     """
 
     def __init__(self, hidden: tuple[int, ...] = (_HIDDEN, _HIDDEN)) -> None:
@@ -37,11 +36,12 @@ class SlopeNetwork(torch.nn.Module):
 
     def forward(self, pixels: torch.Tensor) -> torch.Tensor:
         """Rows x columns x (red, green, blue, x, y) to rows x columns x (d/dx, d/dy)."""
-        values = pixels.unsqueeze(0).permute(0, 3, 1, 2)
+        values = pixels.reshape(-1, pixels.shape[-1]).t()  # a row for each channel
         *hidden, last = self.layers
         for layer in hidden:
-            values = torch.relu_(layer(values))
-        return last(values).permute(0, 2, 3, 1)[0]
+            values = torch.addmm(layer.bias[:, None], layer.weight.flatten(1), values).relu_()
+        slopes = torch.addmm(last.bias, values.t(), last.weight.flatten(1).t())
+        return slopes.reshape(*pixels.shape[:-1], 2)
 
     def slopes(self, pixels: np.ndarray) -> np.ndarray:
         with torch.no_grad():
