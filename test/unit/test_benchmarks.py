@@ -1,12 +1,17 @@
 """The benchmarks' own arithmetic, and the paper's Table I."""
 
+import json
+
 import numpy as np
 import pytest
 
 from wellplate_placing.bench import paper, sweep_plot
 from wellplate_placing.bench.grip import grip_errors
-from wellplate_placing.bench.placing import Series, summarise
+from wellplate_placing.bench.placing import Series, robots_for, summarise, trial_seeds
+from wellplate_placing.bench.senses import Calibration
 from wellplate_placing.bench.trial import TrialResult
+from wellplate_placing.calibration.senses import MeasuredSenses
+from wellplate_placing.cli.main import main
 from wellplate_placing.model.loading import load
 
 
@@ -29,6 +34,52 @@ def test_each_trial_draws_its_own_cell_and_the_same_one_again():
     drawn = [series.drawn(seed)["latency_ms"] for seed in range(100)]
     assert min(drawn) < 5 < 55 < max(drawn) <= 60
     assert series.drawn(7) == {"latency_ms": drawn[7]}
+
+
+def test_ten_trials_share_a_robot_and_its_varied_settings_but_not_their_holders():
+    series = Series(load(), varied={"latency_ms": (0, 60), "holder_mass_kg": (0.1, 1)})
+    drawn = [series.drawn(*each) for each in robots_for(trial_seeds(1, 25)).items()]
+    robots = [(each["robot_seed"], each["latency_ms"]) for each in drawn]
+    assert [robots.count(each) for each in dict.fromkeys(robots)] == [10, 10, 5]
+    assert len({each["holder_mass_kg"] for each in drawn}) == 25
+
+
+def bench(capsys, *flags):
+    assert main(["bench", "placing", "--jobs", "1", "--json", *map(str, flags)]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_each_trial_runs_with_its_own_robots_calibration(monkeypatch, capsys):
+    def calibrate(configuration, *_):
+        figures = {"senses.wrench.delay_ms": configuration.sim.latency_ms}
+        return Calibration(MeasuredSenses(figures), "", 30.0)
+
+    def run_trial(configuration, images, labware, seed, revisit):
+        fits = configuration.robot.senses.wrench.delay_ms == configuration.sim.latency_ms
+        return result(seed, fits, True, 1)
+
+    monkeypatch.setattr("wellplate_placing.bench.placing.calibrate", calibrate)
+    monkeypatch.setattr("wellplate_placing.bench.placing.run_trial", run_trial)
+    flags = ("--trials", 12, "--vary", "sim.latency_ms=0..60")
+    summary = bench(capsys, *flags)
+    assert (summary["seated"], [each["trials"] for each in summary["calibrations"]]) == (
+        12,
+        [10, 2],
+    )
+    summary = bench(capsys, *flags, "--no-calibration")
+    assert (summary["seated"], summary["calibrations"]) == (0, [])
+
+
+def test_a_failed_calibration_shows_and_a_failed_trial_can_be_repeated(capsys):
+    blind = ("sim.markers=false", "camera.timeout_s=1", "sim.world=real")
+    flags = ["--trials", 2, *(word for each in blind for word in ("--set", each))]
+    summary = bench(capsys, *flags)
+    assert (summary["failed_calibrations"], summary["errors"]) == (1, {"holder_not_found": 2})
+    assert summary["calibrations"][0]["error"].startswith("holder_not_found: A")
+    friction = summary["world"]["slider_friction_n"]
+    assert 0.02 <= friction["min"] < friction["max"] <= 0.2
+    second = summary["failures"][1]
+    assert bench(capsys, *flags, "--only", second["seed"])["failures"] == [second]
 
 
 @pytest.mark.parametrize(

@@ -124,7 +124,9 @@ def test_the_benchmark_seats_labware_from_a_file(capsys, tmp_path):
         summary[key] for key in ("trials", "seated", "first_try", "false_successes", "dropped")
     ]
     assert (summary["labware"], counts, summary["errors"]) == ("deep", [1, 1, 1, 0, 0], {})
-    assert 0 < summary["contact_time_s"]["mean"] < summary["cycle_time_s"]["max"]
+    times = [summary[f"{name}_s"]["mean"] for name in ("contact_time", "pick_to_release")]
+    assert 0 < times[0] < times[1] < summary["cycle_time_s"]["max"]
+    assert [each["error"] for each in summary["calibrations"]] == [""]
     assert 0.5 < summary["peak_force_n"]["max"] < 6
     assert summary["holder_shift_mm"]["mean"] < 2
     assert summary["holder_turn_deg"]["mean"] < 1
