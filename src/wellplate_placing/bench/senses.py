@@ -34,7 +34,10 @@ def calibrate(
     configuration: Configuration, seed: int, images: bool = False, labware: str = ""
 ) -> Calibration:
     """In a cell of its own. The result holds for every cell with the same `sim.robot_seed`."""
-    rig = Rig(configuration, seed, images, labware)
+    return calibrate_rig(Rig(configuration, seed, images, labware))
+
+
+def calibrate_rig(rig: Rig) -> Calibration:
     began = rig.cell.time
     gathering = gather_senses(rig)
     seconds = round(rig.cell.time - began, 2)
@@ -42,7 +45,7 @@ def calibrate(
         error = f"{gathering.error.cause.value}: {gathering.error}"
         return Calibration(MeasuredSenses(), error, seconds)
     try:
-        measured = solve_senses(gathering.samples, configuration.robot)
+        measured = solve_senses(gathering.samples, rig.cell.world.scenario.configuration.robot)
     except PoorDataError as poor:
         return Calibration(MeasuredSenses(), str(poor), seconds)
     return Calibration(measured, "; ".join(measured.problems), seconds)
