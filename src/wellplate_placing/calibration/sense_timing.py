@@ -67,8 +67,10 @@ def camera_offset(recording: SenseRecording) -> float:
 
 def wrench_delay(recording: SenseRecording) -> float:
     """The tool hangs below the sensor, so its inertia gives a torque as it sways."""
+    wrench = recording.wrench()
+    _need_frames(wrench.during(recording.span("sway")).stamps, "the F/T sensor's torque")
     times = np.arange(*recording.span("sway"), GRID_S)
-    torques = smoothed(recording.wrench(), times, _SMOOTHING_S)[:, ROLL]
+    torques = smoothed(wrench, times, _SMOOTHING_S)[:, ROLL]
     motion = recording.motion("sway")
     grid = np.arange(motion.stamps[0], motion.stamps[-1], GRID_S)
     accelerations = Stream(grid, grid, smoothed(motion, grid, _SMOOTHING_S, derivative=2))
