@@ -24,8 +24,9 @@ HERE = Path(__file__).resolve().parent
 
 
 def demo(folder, *arguments):
+    quick = ("sensors:=poses", "animation:=none", "planner:=builtin", "set:=sim.world=ideal")
     run = subprocess.run(
-        [HERE.parents[1] / "dev", "demo", "sensors:=poses", "animation:=none", *arguments],
+        [HERE.parents[1] / "dev", "demo", *quick, *arguments],
         env={**os.environ, "ROS_HOME": str(folder), "DISPLAY": ""},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -37,14 +38,14 @@ def demo(folder, *arguments):
 
 
 def test_the_demo_ends_with_each_nodes_share_and_its_verdict(tmp_path):
-    status, output = demo(tmp_path, "planner:=builtin", f"settings:={HERE / 'kill.yaml'}")
+    status, output = demo(tmp_path, f"settings:={HERE / 'kill.yaml'}")
     assert (status, output.splitlines()[-1][:18]) == (0, "SEATED in holder B"), output
     *shares, total = map(float, re.findall(r"^ +(\d+\.\d\d)  \w+$", output, re.MULTILINE))
     assert len(shares) == 7 and 0 < total == pytest.approx(sum(shares), abs=0.04)
 
 
 def test_a_demo_that_seats_nothing_says_why_and_fails(tmp_path):
-    status, output = demo(tmp_path, "planner:=builtin", "target:=Z", "clock:=free", "rate:=0.25")
+    status, output = demo(tmp_path, "target:=Z", "clock:=free", "rate:=0.25")
     cause, verdict = output.splitlines()[-2:]
     assert (status, verdict) == (1, "NOT SEATED in holder Z, says the physics"), output
     assert "bad_goal" in cause
