@@ -35,6 +35,7 @@ COMMANDS += [each for parser in PARSERS for each in manual.examples_of(parser)]
 # These need a cell or minutes, and have tests of their own. Any other command is run.
 ONLY_PARSED = re.compile(
     r"wellplate (bench|calibrate tactile|prepare|doctor|status|move|recover|declare|sila)"
+    r"|wellplate calibrate senses"
     r"|wellplate run(?!.*--dry-run)"
     r"|.*(--gather|\.bag|--help|--version)"
 )
