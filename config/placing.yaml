@@ -9,7 +9,7 @@ placing:
     roll_deg: 4               # left side down
     yaw_deg: 9                # towards the left groove; more than the camera can be wrong
     hover_mm: 16              # the leading corner's height when the descent starts
-    entry_back_mm: 34         # the corner starts this far from the end groove
+    entry_back_mm: 37         # the corner starts this far from the end groove
     entry_aside_mm: 11        # and this far from the left one
     descent_mm_s: 26
     down_force_n: 0.12
@@ -19,10 +19,10 @@ placing:
     arrive_mm_s: 20           # where the end groove may be
     regression_mm: 9
     tail_in_deg: 1.0          # the yaw that is kept until the tail has come down
-    lay_deg_s: 6              # while the tail feels for the floor
-    roll_deg_s: 4.4            # of the right side, as it comes down
-    swing_deg_s: 6            # of the tail, towards the groove
-    check_mm_s: 3             # towards the right-hand groove, which is a hard stop
+    lay_deg_s: 10             # while the tail feels for the floor
+    roll_deg_s: 6              # of the right side, as it comes down
+    swing_deg_s: 4.5           # of the tail, towards the groove
+    check_mm_s: 2.5           # towards the right-hand groove, which is a hard stop
     tries: 3                  # then the plate goes back to its source
     remember: true            # where each pocket was felt, until the node ends
   published:                  # the paper gives the first four; we tuned the others

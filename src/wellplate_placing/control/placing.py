@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import Iterable, Iterator
+from typing import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from wellplate_placing.model.labware import Holder, Labware
 from wellplate_placing.model.pose import Pose, rotation_from_rpy
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Entry
-from wellplate_placing.model.signals import ForceCommand, ForceState, Phase, PlatePose
+from wellplate_placing.model.signals import ForceCommand, ForceState, Phase, PlatePose, Wrench
 
 Commands = Iterator[ForceCommand]
 
@@ -46,14 +46,21 @@ class Placing(ABC):
         self.pocket = pocket  # as given at first; a method may correct it by what it feels
         self.groove = Groove(pocket.position, pocket.rotation[:, 0])
 
-    def step(self, arm: ForceState, in_hand: PlatePose) -> ForceCommand | None:
-        """The next command, or None once the plate may be let go. Raises TransferError."""
+    def observe(self, arm: ForceState, in_hand: PlatePose, wrenches: Sequence[Wrench]) -> None:
+        """Takes the senses' news without going on, as while the arm waits for an image."""
         if self._commands is None:
             self._feel = Feel(self._labware, arm, in_hand)
             self._commands = self._run()
         else:
-            self._feel.update(arm, in_hand)
+            self._feel.update(arm, in_hand, wrenches)
             self._on_update()
+
+    def step(
+        self, arm: ForceState, in_hand: PlatePose, wrenches: Sequence[Wrench] = ()
+    ) -> ForceCommand | None:
+        """The next command, or None once the plate may be let go. Raises TransferError."""
+        self.observe(arm, in_hand, wrenches)
+        assert self._commands
         return next(self._commands, None)
 
     @property

@@ -1,158 +1,205 @@
 """Lays a plate flat whose corner sits in the pocket's corner.
 
 Nothing here trusts the arm's idea of level or of straight, which is off by more than the clearance
-allows. Each angle is found by touching with both ends of a side.
+allows. The plate is pressed into that corner all the while, and each angle is found by touch.
 """
 
 from __future__ import annotations
 
 import math
+import statistics
+from collections import deque
+from typing import Generator
 
 import numpy as np
 
+from wellplate_placing.control.contact import Contact
+from wellplate_placing.control.debounce import Debounce
 from wellplate_placing.control.placing import Commands, not_seated
-from wellplate_placing.control.probe import HOVER, LIFTED, SPARE, Probe
-from wellplate_placing.control.wrench import GRAVITY
+from wellplate_placing.control.probe import LIFTED, Probe
+from wellplate_placing.control.snug import Snug
 from wellplate_placing.model.labware import Labware
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Feeling
+from wellplate_placing.model.signals import ForceCommand
 
 _BEYOND_LEVEL = math.radians(5)  # as far as a floor is looked for
-_TOO_STEEP = math.radians(1.7)  # a lift this far above the floor's angle is a bump, not a touch
-_NOSE_GAP = 0.4 * MM
-_GROOVE_ENDS = 6 * MM  # from the plate's ends
-_TWISTED = math.radians(0.16)
-_RINGING_S = 0.08  # the plate still wags from the move before
-_LIGHT_KG, _LOW = 0.1, 16 * MM  # the plates for which the speeds and margins are set
-_WIDEST_SWING = math.radians(3)
-_AHEAD = 0.7 * MM
-_FRONT_LOSS = 0.3 * MM  # by which a yawed plate stops short of the end groove
-_ABOVE_GROOVE = math.radians(2.0)
-# The tail leans on the groove by this much. Any yaw the other way would bring the front edge down
-# on top of the end groove.
-_SQUARE = math.radians(0.12)
-_GROOVE_TOP = 1.2 * MM  # about where a rolled plate's side meets the groove
-_PRESSED, _SINKING = 0.25 * MM, 1.4 * MM  # into the springs; and on, in a second
-_LEVERING = 0.25  # of the plate's weight, at a finger
-_SNUG_N, _EASING = 0.3, 2 * MM  # a second, for each newton beyond
+_WIDEST_SWING = math.radians(4)  # beyond parallel
+_LANDED_N = 0.25  # more than before: the second end of an edge has come down
+_RUBBING_N = 0.3  # a harder push on the side groove could pass for that, by friction and by slope
+_TAIL_HOVER = math.radians(0.2)
+_TAIL_PRESS = math.radians(0.35)
+_TAIL_GAP = math.radians(0.2)  # from the side groove, whose edge may be rounded
+_SETTING_OFF_S = 0.08  # until then, the last touch may still be felt
+_SPARE = 0.1 * MM
+_NEAR, _CREEP = 0.5, 0.45  # of the yaw at the start, and of the swing's speed from there on
+_AGAIN = 0.4  # the pace of the second touches
+_BUMP_S = 0.02  # from the first sign of the groove until the plate lies against it
+_ROLLED_CLEAR = math.radians(1.6)  # from the entry's roll, with the right side above the grooves
+_PRESSED, _PRESSING_S = 0.25 * MM, 0.2  # into the springs, and the time that the arm takes for it
+_SINKING, _ROLLING = 2.5 * MM, math.radians(2.5)  # a second, if that was not enough
+_CLIMBED = 0.65 * MM  # of the corner: less than any groove, and more than its place is in doubt
 
 
 class Seating:
-    """Its steps run in the order in which they stand here."""
+    """`run` leaves the plate lying in both fingers' springs, and `floor` at the corner's height."""
 
     def __init__(
-        self, probe: Probe, labware: Labware, settings: Feeling, attitude: np.ndarray, floor: Pose
+        self, probe: Probe, labware: Labware, gains: Feeling, attitude: np.ndarray, floor: float
     ) -> None:
-        """`floor` is a guess, good to a degree."""
-        self._probe, self._labware, self._settings = probe, labware, settings
-        self._roll, _, self._yaw = attitude
-        self._floor_roll, self._floor_pitch = floor.roll, floor.pitch
-        self._entry_roll = self._roll
-        # A heavy plate rings for longer, and drags harder on the floor.
-        self._heft = math.sqrt(max(labware.mass_kg / _LIGHT_KG, 1.0))
-        self.flush = 0.0  # the corner's y with the whole left side on the groove
+        """`floor` is the corner's height as it slid along the floor, tilted as in `attitude`."""
+        self._probe = probe
+        self._gains = gains
+        self._radius = labware.corner_radius_mm * MM
+        self._roll, self._pitch, self._yaw = attitude
+        self._floor_roll = self._roll - gains.attitude[0]  # a guess
+        self._depth = 1.4 * gains.down_force_n * probe.compliance[2]
+        self._heights: deque[float] = deque(maxlen=5)  # of the corner, with its rim taken off
+        self._least_y = -math.inf  # of the corner: a hard bump must not throw it off the groove
+        self._highest_roll = self._roll
+        self.floor = floor - self._radius * math.hypot(*gains.attitude[:2])
 
-    def lower_tail(self, floor: float) -> Commands:
-        """Until the left edge lies on the floor: briskly to the guess, then slowly."""
-        probe, settings, guess = self._probe, self._settings, self._floor_pitch
-        self._nose, pitch = probe.reading.plate, probe.attitude[1]
-        x = probe.corner_of(self._nose)[0] + _AHEAD
-        z = floor - 2 * settings.down_force_n * probe.compliance[2]
-        creep = Probe.lead(math.radians(settings.lay_deg_s))
-        while probe.reading.lift[0] < LIFTED or probe.reading.plate.pitch > guess + _TOO_STEEP:
-            # As the tail starts down the nose rises, which must not meet a push against the end.
-            if probe.corner[0] < x + 1 * MM:
-                pitch = min(pitch, guess + creep, probe.attitude[1] - creep)
-            if pitch < -_BEYOND_LEVEL:
-                raise not_seated("its tail met no floor")
-            if probe.push[1] > settings.side_force_n / 2 and probe.reading.lift[0] < LIFTED:
-                self._nose = probe.reading.plate
-            _, y, _ = probe.pressing((None, settings.side_force_n, None))
-            yield probe.steer((x, y, z), (self._roll, pitch, self._yaw))
+    def run(self) -> Commands:
+        """Askew, a plate may be too long for the pocket, and its tail lie on the rear groove.
 
-    def lift_edge(self) -> Commands:
-        """Until the fingers carry the plate again, so that no friction blurs the next touch.
-
-        The tail stays low, as it may be lying on the rear groove.
+        So the tail comes down and swings twice: first roughly, and then from nearly straight.
         """
         probe = self._probe
-        probe.forget_rest()
-        while True:
-            rest = probe.rest
-            self._pitch, self._corner = rest.pitch, probe.corner_of(rest)
-            self._corner[2] += self._rocking(self._roll) - self._rocking(rest.roll)
-            self._hover = self._corner + np.array([-0.1 * MM, -_NOSE_GAP, HOVER])
-            self._tail_low = self._pitch - 0.8 * HOVER / self._labware.size[0]
-            attitude = self._roll, self._tail_low, self._yaw
-            if probe.is_at(self._hover, attitude, 0.25 * MM / self._heft):
-                return
-            yield probe.steer(self._hover, attitude)
+        yield from self._lower_tail(1.0)
+        touched = yield from self._swing_tail(1.0)
+        self._refuse_climbed_corner()
+        probe.head(touched.yaw)
+        self._least_y = probe.corner_of(touched)[1] - _SPARE
+        self._highest_roll += _ROLLED_CLEAR
+        self._yaw = _TAIL_GAP
+        yield from self._lower_tail(_AGAIN)
+        touched = yield from self._swing_tail(_AGAIN)
+        probe.head(touched.yaw)
+        probe.follows_slip = False
+        x, y, _ = probe.corner_of(touched)
+        snug = Snug(probe, self._gains.side_force_n, x, y)
+        yield from self._lower_right_side(snug)
+        yield from self._press_down(snug)
+        probe.follows_slip = True
+        probe.gentle = False
 
-    def swing_tail(self) -> Commands:
-        """Until it touches the groove too. The two touches give the groove's true line."""
-        probe, since = self._probe, self._probe.time
-        speed, self._rolled_at = math.radians(self._settings.swing_deg_s) / self._heft, since
-        quiet = since + _RINGING_S * self._heft**2
-        forces = []
-        while probe.reading.stamp < quiet or probe.reading.twist < _TWISTED:
-            forces.append(probe.side_force)
-            yaw = self._yaw - speed * (probe.time - since)
+    def _lower_tail(self, pace: float) -> Commands:
+        """Until it meets the floor or the rear groove, by whichever sense tells first."""
+        probe, gains = self._probe, self._gains
+        lead = Probe.lead(pace * math.radians(gains.lay_deg_s))
+        probe.expect(Contact.ANY)
+        began = probe.time
+        landing = Debounce(0.01)
+        while not landing.lasts(probe.felt_at, self._landed(2 * probe.tail_load, began)):
+            if probe.reading.stamp > began and probe.reading.lift[0] > LIFTED:
+                sunk = probe.reading.lift[0] / probe.reach
+                self._pitch = probe.free_at(probe.reading.stamp).pitch + sunk
+                return
+            if probe.attitude[1] < -_BEYOND_LEVEL:
+                raise not_seated("its tail met no floor")
+            yield self._press(probe.attitude[1] - lead, self._yaw)
+        self._pitch = probe.free_at(landing.last_false).pitch
+
+    def _landed(self, load: float, since: float) -> bool:
+        """Whether the plate has come down elsewhere than at its corner, with `load` there."""
+        _, left, up = self._probe.push
+        more = min(-up - self._gains.down_force_n, load) - max(left - _RUBBING_N, 0.0)
+        under_way = self._probe.felt_at > since + _SETTING_OFF_S
+        return bool(under_way and more > max(_LANDED_N, self._probe.sure_down_n))
+
+    def _swing_tail(self, pace: float) -> Generator[ForceCommand, None, Pose]:
+        """With the tail just clear, until the groove stops it. Returns the plate's pose then."""
+        probe = self._probe
+        brisk = Probe.lead(math.radians(self._gains.swing_deg_s))
+        near = _NEAR * self._yaw if pace == 1 else math.inf
+        touch = Debounce(0.015)
+        clear_at = math.inf
+        while not touch.lasts(probe.felt_at, self._touches_behind(clear_at)):
+            # The floor's friction on the tail would pass for the groove.
+            if probe.free_at(probe.felt_at).pitch > self._pitch:
+                clear_at = min(clear_at, probe.felt_at)
+                probe.expect(Contact.GROOVES)
+            if probe.fresh and probe.reading.stamp > clear_at:
+                self._heights.append(probe.corner_of(probe.reading.plate)[2] - self._rim)
+            yaw = probe.attitude[2]
             if yaw < -_WIDEST_SWING:
                 raise not_seated("its tail met no groove")
-            roll = self._roll_on(self._floor_roll - _ABOVE_GROOVE)
-            yield probe.steer(self._hover + self._about_middle(yaw), (roll, self._tail_low, yaw))
-        probe.side_zero = float(np.median(forces))
-        along, aside = self._labware.size[0] / 2 - _GROOVE_ENDS, self._labware.leading_corner[1]
-        front = self._nose.apply((along, aside, _GROOVE_TOP))
-        back = probe.reading.plate.apply((-along, aside, _GROOVE_TOP))
-        corner = probe.frame.apply(self._corner)
-        probe.head(math.atan2(front[1] - back[1], front[0] - back[0]))
-        self._corner, self.flush = probe.in_frame(corner), probe.in_frame(front)[1]
+            if probe.attitude[1] > self._pitch - _TAIL_HOVER and not touch.pending:
+                # With both ends on the groove nothing gives, so the last part is slow.
+                yaw -= brisk if yaw > near else brisk * _CREEP * math.sqrt(pace)
+            yield self._press(self._pitch + _TAIL_HOVER, yaw)
+        return probe.free_at(touch.last_false + _BUMP_S)
 
-    def lower_right_side(self) -> Commands:
-        """With the left side along the groove, until the plate lies in both fingers' springs."""
-        probe, (x, _, z) = self._probe, self._corner
-        x += _AHEAD + _FRONT_LOSS
-        while probe.attitude[2] < -3 * _SQUARE or probe.corner[1] < self.flush - 0.4 * MM:
-            place = np.array([x, self.flush - 2 * SPARE, z + HOVER])
-            place += self._about_middle(probe.attitude[2])
-            roll = self._roll_on(self._floor_roll - _ABOVE_GROOVE)
-            yield probe.steer(place, (roll, self._tail_low, -_SQUARE))
+    def _touches_behind(self, since: float) -> bool:
+        """A plate that is wedged between both end grooves resists the turn, but not sideways."""
+        probe = self._probe
+        forward, left, _ = probe.push
+        if probe.felt_at < since + _SETTING_OFF_S / 2:
+            return False
+        margin = probe.sure_n + 0.3 * (abs(forward) + abs(left))
+        return bool(probe.push_behind > margin and left > 1.5 * self._gains.side_force_n)
 
-        probe.gentle = True
-        y = self.flush + 1.5 * SPARE + self._about_middle(-_SQUARE)[1]
-        z -= self._rocking(self._entry_roll) + _PRESSED
-        # A tall plate is a lever: lifting its left side swings its foot against the groove, and
-        # the groove's push then lifts the right side just as the floor would.
-        lever = max(self._labware.size[2] - _LOW, 0.0) / self._labware.grip_width
-        levering = _LEVERING * self._labware.mass_kg * GRAVITY
-        while min(probe.reading.lift) < LIFTED or -probe.side_force * lever > levering:
-            left, right = probe.reading.lift
-            aside = lever * max(left - right, 0.0)
-            y += _EASING * lever * min(probe.side_force + _SNUG_N, 0.0) * self._since_roll
-            roll = self._roll_on(math.inf if right < LIFTED else self._roll)
-            if left < LIFTED:
-                z = min(z, probe.corner[2] - Probe.lead(_SINKING))
-            if roll > _BEYOND_LEVEL or z < self._corner[2] - 3 * MM:
+    def _refuse_climbed_corner(self) -> None:
+        if not self._heights:
+            return
+        height = statistics.median(self._heights)
+        if height > self.floor + _CLIMBED:
+            raise not_seated("its leading corner has climbed a groove")
+        self.floor = height
+
+    def _lower_right_side(self, snug: Snug) -> Commands:
+        """With the left side along the groove, until the right one meets the floor."""
+        probe = self._probe
+        lead = Probe.lead(math.radians(self._gains.roll_deg_s))
+        began = probe.time
+        landing = Debounce(0.015)
+        probe.expect(Contact.ANY)
+        while not landing.lasts(probe.felt_at, self._landed(probe.right_load, began)):
+            if probe.reading.lift[1] > LIFTED:
+                break
+            probe.gentle = probe.time > began + 0.1
+            self._roll = probe.attitude[0] + lead
+            if self._roll > _BEYOND_LEVEL:
                 raise not_seated("its right side met no floor")
-            yield probe.steer((x, y - aside + roll * _GROOVE_TOP, z), (roll, self._pitch, -_SQUARE))
+            x, y, yaw = snug.step()
+            yield probe.steer(
+                (x, y, self._height), (self._roll, self._pitch + _TAIL_HOVER, yaw), middle=True
+            )
+        self._roll = probe.free_at(landing.last_false).roll
+
+    def _press_down(self, snug: Snug) -> Commands:
+        """Until both fingers' springs are seen to give, which shows that nothing holds it up."""
+        probe = self._probe
+        attitude = np.array([self._roll - _TAIL_HOVER, self._pitch - _TAIL_PRESS, 0.0])
+        z = self._height - _PRESSED
+        lowest = z - 4 * MM
+        arrived = probe.time + _PRESSING_S
+        while min(probe.reading.lift) < LIFTED:
+            left, right = probe.reading.lift
+            if probe.reading.stamp > arrived and left < LIFTED:
+                z -= _SINKING * probe.period
+            elif probe.reading.stamp > arrived and right < LIFTED:
+                attitude[0] += _ROLLING * probe.period
+            if attitude[0] > _BEYOND_LEVEL or z < lowest:
+                raise not_seated("its right side met no floor")
+            x, y, attitude[2] = snug.step(closing=False)
+            yield probe.steer((x, y, z), attitude, middle=True)
 
     @property
-    def _since_roll(self) -> float:
-        return self._probe.time - self._rolled_at
-
-    def _roll_on(self, limit: float) -> float:
-        """At one even speed: the arm sways by more than the clearance when it changes speed."""
-        step = math.radians(self._settings.roll_deg_s) * self._since_roll
-        self._roll = max(self._roll, min(self._roll + step, limit))
-        self._rolled_at = self._probe.time
-        return self._roll
-
-    def _about_middle(self, yaw: float) -> np.ndarray:
-        """Past parallel the nose gives way, or the plate's whole side would hit the groove hard."""
-        return np.array([0, self._labware.leading_corner[0] * min(yaw, 0), 0])
-
-    def _rocking(self, roll: float) -> float:
+    def _rim(self) -> float:
         """The height of the corner's centre when the plate stands on its left edge."""
-        return -roll * self._labware.corner_radius_mm * MM
+        return float(self._radius * max(self._floor_roll - self._roll, 0.0))
+
+    @property
+    def _height(self) -> float:
+        return float(self.floor + self._rim - self._depth)
+
+    def _press(self, pitch: float, yaw: float) -> ForceCommand:
+        """Keeps the corner on the floor and against both grooves, and rolls as far as is safe."""
+        probe, force = self._probe, self._gains.side_force_n
+        step = math.radians(self._gains.roll_deg_s) * probe.period
+        self._roll = min(self._roll + step, self._highest_roll)
+        x, y, _ = probe.pressing((force, force, None))
+        assert y is not None
+        return probe.steer((x, max(y, self._least_y), self._height), (self._roll, pitch, yaw))

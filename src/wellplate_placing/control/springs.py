@@ -1,4 +1,4 @@
-"""The fingers as a force sensor: the push at the plate's corner, from how far it has given."""
+"""The fingers as a force sensor: the loads on the plate, from how far it has given in them."""
 
 from __future__ import annotations
 
@@ -10,37 +10,47 @@ import numpy as np
 
 from wellplate_placing.control.feel import Sample
 from wellplate_placing.model.labware import Labware
-from wellplate_placing.model.pose import Pose
+from wellplate_placing.model.pose import Pose, cross
 from wellplate_placing.model.schema import MM
+from wellplate_placing.model.senses import Senses
 from wellplate_placing.model.settings import Stiffness
 
 _BELOW_TOP = 3.5 * MM  # the middle of the patch by which a gel holds the plate
+_STIFFNESS_ERROR = {True: 0.15, False: 0.5}  # as a share, by whether it was measured
+# Friction errs alike in image after image, so it must not average out as noise would.
+_PERSISTENCE = 5.0
+_FOLLOWING = 0.4  # the share of a slip that one image is believed to show
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """In the base frame."""
+    """What one image says of the plate. Poses are in the base frame."""
 
     stamp: float
     plate: Pose
-    free: Pose  # where the plate would be if nothing touched it
-    push: np.ndarray  # on the holder, if the leading corner alone touches it
+    loads: np.ndarray  # on the plate at the gels: the force forwards, the pitch and the yaw moment
     lift: tuple[float, float]  # of the plate's left and right side
-
-    @property
-    def twist(self) -> float:
-        """How far the plate has been turned to the left."""
-        return math.asin(self.free.rotation[:, 1] @ self.plate.rotation[:, 0])
 
 
 class Springs:
-    def __init__(self, stiffness: Stiffness, labware: Labware, hanging: Sequence[Sample]) -> None:
-        self._labware = labware
-        self._slide = stiffness.slide_n_per_mm / MM
-        self._yaw, self._pitch = stiffness.yaw_nm_per_rad, stiffness.pitch_nm_per_rad
+    """A model of the fingers' springs and gels, which also follows where friction leaves them."""
+
+    def __init__(
+        self, stiffness: Stiffness, senses: Senses, labware: Labware, hanging: Sequence[Sample]
+    ) -> None:
+        self._width = labware.grip_width
+        self._patch = np.array([0, 0, labware.size[2] - _BELOW_TOP])
+        self._lever = labware.leading_corner - self._patch
+        self._stiffness = np.array(
+            [stiffness.slide_n_per_mm / MM, stiffness.pitch_nm_per_rad, stiffness.yaw_nm_per_rad]
+        )
+        slide, pitch, yaw = self._stiffness
         reach = labware.leading_corner[0]
         # Of the leading corner: forwards, sideways and vertically, in metres a newton.
-        self.compliance = 1 / np.array([self._slide, self._yaw / reach**2, self._pitch / reach**2])
+        self.compliance = np.array([1 / slide, reach**2 / yaw, reach**2 / pitch])
+        self._describe_errors(senses)
+        # The push at the corner, along the same axes, below which the guides do not move.
+        self.breakaway = np.array([self._friction[0], self._friction[2] / reach, 0.0])
         poses = [sample.grip.inverse() @ sample.plate for sample in hanging]
         self._hanging = Pose.from_rpy(
             np.mean([pose.position for pose in poses], axis=0),
@@ -49,22 +59,52 @@ class Springs:
         # Nose down, the plate's weight stretches the springs forwards, in proportion to the slope.
         sag = (self._hanging @ labware.plate_T_top).position[0]
         self._slope = float(hanging[-1].grip.rotation[2, 0])
-        self._sag_per_slope = sag / min(self._slope, -0.03)
+        sticks = self._friction[0] > slide * abs(sag) / 4
+        self._sag_per_slope = 0.0 if sticks else sag / min(self._slope, -0.03)
+        self._slipped = np.zeros(3)  # like `loads`, but in metres and radians
+        self._rest = self._hanging
+
+    def _describe_errors(self, senses: Senses) -> None:
+        left, right = senses.left_finger, senses.right_finger
+        friction = left.friction_n + right.friction_n
+        self._friction = np.array([friction, 0.0, friction * self._width / 2])
+        tips = math.hypot(left.noise_mm, right.noise_mm) * MM
+        edges = math.radians(math.hypot(left.gel_noise_deg, right.gel_noise_deg))
+        noise = self._stiffness * (tips / 2, edges / 2, tips / self._width)
+        self._variance = (1.5 * noise) ** 2 + (_PERSISTENCE * self._friction) ** 2
+        self._share = _STIFFNESS_ERROR[senses.calibrated]
+        cameras = senses.wrist_camera, senses.left_gel, senses.right_gel
+        self.timing_sigma = 0.005 + max(each.jitter_ms for each in cameras) / 1000
+
+    def variance(self, loads: np.ndarray) -> np.ndarray:
+        return self._variance + (_PERSISTENCE * self._share * loads) ** 2
+
+    def loads_from_wrench(self, plate: Pose) -> np.ndarray:
+        """The matrix that turns a wrench at the corner, in the base's axes, into `loads`."""
+        ahead, left, up = plate.rotation.T
+        lever = plate.rotation @ self._lever
+        return np.array([(*ahead, 0, 0, 0), (*cross(left, lever), *left), (*cross(up, lever), *up)])
 
     def relaxed(self, grip: Pose) -> Pose:
         """The untouched plate's pose in the grip."""
-        sag = self._sag_per_slope * (grip.rotation[2, 0] - self._slope)
-        return self._hanging.shifted((sag, 0.0, 0.0))
+        return self._rest.shifted((self._sag(grip), 0.0, 0.0))
 
     def read(self, sample: Sample) -> Reading:
-        free = sample.grip @ self.relaxed(sample.grip)
-        given = free.inverse() @ sample.plate
-        x, y, _ = self._labware.leading_corner
-        height = self._labware.size[2] - _BELOW_TOP
-        shift = given.apply((0, 0, height)) - (0, 0, height)
-        forward = -self._slide * shift[0]
-        left = (y * forward - self._yaw * given.yaw) / x
-        down = (height * forward - self._pitch * given.pitch) / x
-        tip = given.roll * self._labware.grip_width / 2
-        push = sample.plate.rotation @ (forward, left, -down)
-        return Reading(sample.stamp, sample.plate, free, push, (shift[2] + tip, shift[2] - tip))
+        hanging = sample.grip @ self._hanging.shifted((self._sag(sample.grip), 0.0, 0.0))
+        given = hanging.inverse() @ sample.plate
+        shift = given.apply(self._patch) - self._patch
+        loads = self._stiffness * (shift[0], given.pitch, given.yaw)
+        tip = given.roll * self._width / 2
+        return Reading(sample.stamp, sample.plate, loads, (shift[2] + tip, shift[2] - tip))
+
+    def follow_slip(self, reading: Reading, wrench: np.ndarray) -> None:
+        """Takes the true wrench at that image. What it cannot explain will not spring back."""
+        loads = self.loads_from_wrench(reading.plate) @ wrench
+        reach = 2 * self._friction
+        elastic = loads - np.clip(loads, -reach, reach)
+        slipped = np.clip(reading.loads - elastic, -reach, reach) / self._stiffness
+        self._slipped += _FOLLOWING * (slipped - self._slipped)
+        self._rest = self._hanging @ Pose.from_rpy((self._slipped[0], 0, 0), yaw=self._slipped[2])
+
+    def _sag(self, grip: Pose) -> float:
+        return float(self._sag_per_slope * (grip.rotation[2, 0] - self._slope))

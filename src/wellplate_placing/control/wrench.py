@@ -29,6 +29,11 @@ class WrenchCleaner:
         self._readings: list[np.ndarray] = []
         self.tared_at = 0.0
 
+    @property
+    def load_kg(self) -> float:
+        """The mass of what the fingers held at the last tare."""
+        return max(float(self._load_weight), 0.0) / GRAVITY
+
     def start_tare(self, tare: Tare) -> None:
         self._tare, self._readings = tare, []
 

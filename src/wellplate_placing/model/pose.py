@@ -164,3 +164,9 @@ class Pose:
     @property
     def yaw(self) -> float:
         return math.atan2(self.rotation[1, 0], self.rotation[0, 0])
+
+
+def small_turn(rotation: np.ndarray) -> np.ndarray:
+    """A rotation's axis times the sine of its angle."""
+    (_, xy, xz), (yx, _, yz), (zx, zy, _) = rotation.tolist()
+    return np.array([zy - yz, xz - zx, yx - xy]) / 2

@@ -62,6 +62,12 @@ class Senses(Section):
     wrench: WrenchFigures = WrenchFigures()
     arm_backlash_mm: float = within(0, 10, default=0.5)
 
+    @property
+    def in_hand_age_s(self) -> float:
+        """How old the plate's newest pose in the fingers can be, if no frame is lost."""
+        cameras = self.wrist_camera, self.left_gel, self.right_gel
+        return max(each.latency_ms / 1000 + 1 / each.rate_hz for each in cameras)
+
     def timing(self, camera: str) -> Timing:
         """Takes one of CAMERAS."""
         timing: Timing = getattr(self, camera)

@@ -71,6 +71,8 @@ LOOK = Topic("wellplate/internal/look", signals.Look, urdf.BASE)
 TARE = Topic("wellplate/internal/tare", signals.Tare)
 FORCE_COMMAND = Topic("wellplate/internal/force_command", signals.ForceCommand, urdf.BASE)
 FORCE_STATE = Topic("wellplate/internal/force_state", signals.ForceState, urdf.BASE)
+# During force control: cleared of inertia too, in the base's axes but about the sensor.
+CONTACT_WRENCH = Topic("wellplate/internal/contact_wrench", signals.Wrench, urdf.BASE)
 SLIDE_GOAL = Topic("wellplate/internal/slide_goal", signals.SlideGoal, urdf.BASE)
 SLIDE_STATUS = Topic("wellplate/internal/slide_status", signals.SlideStatus, urdf.BASE)
 SCAN_GOAL = Topic("wellplate/internal/scan_goal", signals.ScanGoal, urdf.BASE)

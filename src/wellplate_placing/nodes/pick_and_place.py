@@ -18,6 +18,7 @@ from wellplate_placing.drivers.moveit_motion import MoveItMotion
 from wellplate_placing.model.bus import Bus
 from wellplate_placing.model.errors import Cause, TransferError
 from wellplate_placing.model.files import composed
+from wellplate_placing.model.sense_limits import NEVER_CALIBRATED
 from wellplate_placing.model.settings import Motion, Settings
 from wellplate_placing.model.signals import Plate
 from wellplate_placing.msg import PressAction, TransferAction, TransferFeedback, TransferResult
@@ -52,6 +53,8 @@ class TransferServer:
         self._requests: deque[Callable[[], None]] = deque()
         self._running: tuple[ServerGoalHandle, Transfer | Press] | None = None
         bus.every(_POLL_S, self._serve)
+        if settings.feels and not settings.senses.calibrated:
+            rospy.logwarn(NEVER_CALIBRATED)
         recorder = Recorder(bus, settings, records_folder(settings), simulated())
         self._task = task = TaskRunner(
             bus, settings, _free_motion, state_folder(settings), recorder

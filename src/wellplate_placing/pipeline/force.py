@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from wellplate_placing.control.force import ForceController, check_joint_stops
+from wellplate_placing.control.inertia import InertiaFilter
 from wellplate_placing.control.plausibility import CrossCheck, FollowingCheck, InertiaCheck
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus, Latest
@@ -53,6 +54,9 @@ class ForceLoop:
         self._twists = bus.publisher(topics.TWIST)
         self._states = bus.publisher(topics.FORCE_STATE)
         self._wrenches = bus.publisher(topics.WRENCH)
+        self._contacts = bus.publisher(topics.CONTACT_WRENCH)
+        self._delay_s = settings.senses.wrench.delay_ms / 1000
+        self._filter: InertiaFilter | None = None
         self._command = Latest(bus, topics.FORCE_COMMAND)
         self._tuning = Latest(bus, topics.TUNING)
         bus.diagnose(lambda: self._problem)
@@ -72,8 +76,11 @@ class ForceLoop:
         if math.isfinite(sum(joints.positions.tolist())):
             self._joints, self._joints_at = joints.positions, joints.stamp
             self._grip = self._arm.forward(joints.positions)
+            if self._filter:
+                self._filter.move(joints.stamp, self._grip)
 
     def _on_wrench(self, source: ForceSource, reading: Wrench) -> None:
+        tared_at = source.cleaner.tared_at
         contact = source.add(reading, self._grip) if self._grip else None
         if self._grip is None or contact is None or source is not self._source:
             return
@@ -81,6 +88,19 @@ class ForceLoop:
             self._check_inertia(self._inertia, self._grip)
         if self._wrenches.wanted:
             self._wrenches.publish(contact)
+        if self._controller is None or source.cleaner.tared_at != tared_at:
+            self._filter = None
+        elif moving := self._in_motion(contact, source.base_R_sensor(self._grip)):
+            self._contacts.publish(moving)
+
+    def _in_motion(self, contact: Wrench, base_R_sensor: np.ndarray) -> Wrench | None:
+        """The wrench in the base's axes, cleared of inertia, of which the gels feel little."""
+        if self._source is self._touch:
+            force, torque = base_R_sensor @ contact.force, base_R_sensor @ contact.torque
+            return Wrench(contact.stamp, force, torque)
+        if self._filter is None:
+            self._filter = InertiaFilter(self._tool, self._source.cleaner.load_kg, self._delay_s)
+        return self._filter.add(contact, base_R_sensor)
 
     def _cross_check(self, now: float) -> None:
         both = self._sensor, self._touch

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
+from collections import deque
 from typing import Any
 
 from wellplate_placing.control.light_touch import LightTouch
@@ -22,14 +23,16 @@ from wellplate_placing.model.signals import (
     PlatePose,
     SlideGoal,
     SlideStatus,
+    Wrench,
 )
 from wellplate_placing.pipeline.stand_in import needed_gels
 from wellplate_placing.pipeline.stream import finger_stream, gripper_stream
 
 CANCEL = 0  # the id of a goal that ends the present one
 _STATUS_PERIOD_S = 0.1
-_OLDEST_PLATE_POSE_S = 0.25
+_PLATE_POSE_GAP_S = 0.25  # beyond its usual age
 _SILENCE_S = 0.085
+_LOST_S = 0.3  # until then the arm only waits for a camera, which may have lost a few frames
 
 
 class Slider:
@@ -41,9 +44,12 @@ class Slider:
         self._statuses = bus.publisher(topics.SLIDE_STATUS)
         self._in_hand = Latest(bus, topics.PLATE_POSE)
         self._attention = Latest(bus, topics.ATTENTION)
-        self._streams: list[Any] = [*needed_gels(bus, settings).values(), gripper_stream(bus)]
+        self._streams: list[Any] = [*needed_gels(bus, settings).values()]
+        self._gripper = gripper_stream(bus)
+        self._wrenches: deque[Wrench] = deque(maxlen=20)
         if settings.fingers.tracked:
             self._streams.append(finger_stream(bus))
+        bus.subscribe(topics.CONTACT_WRENCH, self._wrenches.append, urgent=False)
         bus.subscribe(topics.SLIDE_GOAL, self._on_goal)
         bus.subscribe(topics.FORCE_STATE, self._on_state)
 
@@ -58,7 +64,7 @@ class Slider:
         placing = {name: usual.copy(update=changes.get(name)) for name, usual in settings.placing}
         if settings.feels:
             gains = placing["default"].adapted(goal.remembered, goal.missed)
-            self._sliding = LightTouch(*job, gains, settings.fingers.stiffness, goal.remembered)
+            self._sliding = LightTouch(*job, gains, settings, goal.remembered)
         else:
             self._sliding = GrooveSliding(*job, placing["published"])
         self._status, self._began = SlideStatus(-math.inf, goal.id, ""), self._bus.now()
@@ -88,9 +94,10 @@ class Slider:
         # The goal may overtake the first sign of attention.
         if abs(arm.stamp - self._began) > _SILENCE_S and not self._attention.within(_SILENCE_S):
             raise TransferError(Cause.SENSOR_SILENT, "the pick_and_place node has fallen silent")
+        self._gripper.check(_SILENCE_S)
         for stream in self._streams:
-            stream.check(_SILENCE_S)
-        in_hand = self._in_hand.within(_OLDEST_PLATE_POSE_S)
+            stream.check(_LOST_S)
+        in_hand = self._in_hand.within(self._settings.senses.in_hand_age_s + _PLATE_POSE_GAP_S)
         if in_hand is None:
             raise TransferError(
                 Cause.PLATE_NOT_FELT,
@@ -100,7 +107,11 @@ class Slider:
         if not (settings.feels or settings.placing.published.use_touch):
             planned = Pose.from_rpy((0, 0, -settings.gripper.edge_depth_mm * MM))
             in_hand = PlatePose(in_hand.stamp, planned)
-        return sliding.step(arm, in_hand)
+        wrenches = [self._wrenches.popleft() for _ in range(len(self._wrenches))]
+        if any(stream.is_late(_SILENCE_S) for stream in self._streams):
+            sliding.observe(arm, in_hand, wrenches)
+            return ForceCommand(arm.stamp)
+        return sliding.step(arm, in_hand, wrenches)
 
     def _halt(self, at_once: bool = False) -> None:
         """The force loop slows down gently for an empty command, and lets go for a stale one."""

@@ -12,7 +12,6 @@ from typing import Mapping
 
 from wellplate_placing.model import topics, urdf
 from wellplate_placing.model.bus import Bus, Latest
-from wellplate_placing.model.errors import Glitch
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import GelEdge, SeenPlate, Tare
 from wellplate_placing.pipeline.stream import Stream, gel_streams
@@ -85,13 +84,14 @@ class _SpareGel:
     def message(self) -> GelEdge | None:
         return self._stream.message
 
+    def is_late(self, at_least_s: float) -> bool:
+        return self._needed().is_late(at_least_s)
+
     def check(self, at_least_s: float) -> None:
-        try:
-            self._stream.check(_EXCUSED_S)
-        except Glitch:
-            self._other.check(at_least_s)
-        else:
-            self._stream.check(at_least_s)
+        self._needed().check(at_least_s)
+
+    def _needed(self) -> Stream[GelEdge]:
+        return self._other if self._stream.is_late(_EXCUSED_S) else self._stream
 
 
 def needed_gels(bus: Bus, settings: Settings) -> Mapping[str, Stream[GelEdge] | _SpareGel]:

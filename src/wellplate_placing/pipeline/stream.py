@@ -37,8 +37,12 @@ class Stream(Generic[T]):
             self._period += 0.1 * (min(gap, _SLOWEST_S) - self._period)
         self.message, self._last, self._arrived = message, reading, now
 
+    def is_late(self, at_least_s: float) -> bool:
+        """Whether more than one frame is missing, and nothing has come for that long."""
+        return abs(self._bus.now() - self._arrived) > max(_PERIODS * self._period, at_least_s)
+
     def check(self, at_least_s: float) -> None:
-        if abs(self._bus.now() - self._arrived) > max(_PERIODS * self._period, at_least_s):
+        if self.is_late(at_least_s):
             raise Glitch(
                 Cause.SENSOR_SILENT,
                 f"{self._name} is silent, frozen or wrongly stamped; {self._advice}",

@@ -45,6 +45,9 @@ class ForceSource:
             topics.TOUCH_WRENCH, nothing, settings.force.tare_s, 1e-3, _OLDEST_TOUCH_S
         )
 
+    def base_R_sensor(self, grip: Pose) -> np.ndarray:
+        return grip.rotation @ self._grip_T_sensor.rotation
+
     def is_live(self, now: float) -> bool:
         return abs(now - self._stamp) <= self._oldest_s
 
@@ -54,7 +57,7 @@ class ForceSource:
             return None
         if not math.isfinite(reading.force @ reading.torque):
             return None
-        base_R_sensor = grip.rotation @ self._grip_T_sensor.rotation
+        base_R_sensor = self.base_R_sensor(grip)
         tared_at = self.cleaner.tared_at
         contact = self.cleaner.clean(reading, base_R_sensor)
         if self.cleaner.tared_at != tared_at:

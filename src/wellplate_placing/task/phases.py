@@ -28,7 +28,7 @@ from wellplate_placing.task.memory import PocketMemory
 State = Steps[Optional[Phase]]
 
 # After these the plate is held and the arm is well, so another try may help.
-_MISSES = (
+MISSES = (
     Cause.FLOOR_NOT_FOUND,
     Cause.GROOVE_NOT_FOUND,
     Cause.SLIDE_BLOCKED,
@@ -250,7 +250,7 @@ class Phases:
             )
         except TransferError as miss:
             if miss.cause is not Cause.TARGET_OCCUPIED and not (
-                settings.feels and miss.cause in _MISSES
+                settings.feels and miss.cause in MISSES
             ):
                 raise
             touch.stop()

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Callable
 
 from wellplate_placing.model.errors import Cause, Glitch, TransferError, plate_lost
+from wellplate_placing.model.sense_limits import NEVER_CALIBRATED, beyond_limits
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import Phase, Plate
 from wellplate_placing.task.interfaces import Robot, Steps, holds
@@ -18,10 +19,11 @@ from wellplate_placing.task.job import Goal, Job, Outcome, plan_job
 from wellplate_placing.task.ledger import Ledger
 from wellplate_placing.task.memory import PocketMemory
 from wellplate_placing.task.part_phases import PartPhases
-from wellplate_placing.task.phases import Phases
+from wellplate_placing.task.phases import MISSES, Phases
 
 _MOST_GLITCHES = 4
 _START_S, _GLITCH_S = 10.0, 3.0  # for a node to come up, and for a glitch to pass
+_OF_THE_SENSES = (*MISSES, Cause.FORCE_LIMIT, Cause.PLATE_NOT_FELT, Cause.SENSOR_SILENT)
 
 
 class Transfer:
@@ -87,7 +89,9 @@ class Transfer:
             yield from self._cancellable(self._ride_out_glitches())
             self._ledger.finish()
             given_up, home = self._phases.given_up, self._phases.plate_in
-            return given_up.and_then(f"the plate is back in {home}") if given_up else Outcome()
+            if given_up:
+                return self._with_poor_senses(given_up).and_then(f"the plate is back in {home}")
+            return Outcome()
         except TransferError as error:
             outcome = Outcome(error.cause, str(error), self._phase)
         except Exception as error:  # a bug of ours must still stop the arm
@@ -107,8 +111,17 @@ class Transfer:
                 outcome = Outcome(error.cause, str(error), outcome.phase)
             elif error.cause is not outcome.cause:
                 outcome = outcome.and_then(f"then {error}")
+        outcome = self._with_poor_senses(outcome)
         advice = self._advice(outcome.cause)
         return outcome.and_then(advice) if advice else outcome
+
+    def _with_poor_senses(self, outcome: Outcome) -> Outcome:
+        """Adds each measured figure that could be the reason for this failure."""
+        settings = self.job.settings
+        if outcome.cause not in _OF_THE_SENSES or not settings.feels:
+            return outcome
+        reasons = beyond_limits(settings) if settings.senses.calibrated else [NEVER_CALIBRATED]
+        return outcome.and_then("; ".join(reasons)) if reasons else outcome
 
     def _cancellable(self, steps: Steps[None]) -> Steps[None]:
         for _ in steps:
