@@ -2,7 +2,7 @@
 version: 1
 
 sim:
-  world: ideal          # real, or ideal: see the end of this file
+  world: real           # or ideal: see the end of this file
   plates: null          # the holders that start with a plate, such as [A, B]; null: the first
   places: {}            # such as B: [500, 150, 80, 30] for x_mm, y_mm, riser_mm, yaw_deg; else drawn
   holder_mass_kg: 0.25
