@@ -17,6 +17,8 @@ from wellplate_placing.sim.scenario import Scenario
 
 _OPEN_WIDTH = 0.1
 _OVERLAP = 1e-4  # more than a body sinks into what it rests on
+_IMPOSSIBLE_DEPTH = 1.5e-3  # more than anything moves in a step, or gives under load
+_ATTEMPTS, _NUDGE = 3, 1e-6
 _LEAD_S = mjcf.JOINT_DAMPING / mjcf.JOINT_STIFFNESS
 
 
@@ -75,22 +77,40 @@ class World:
         # The Panda's joint impedance controller compensates the arm's own dynamics.
         data.qfrc_applied[:7] = data.qfrc_bias[:7]
         controls = positions + speeds * _LEAD_S
+        state = data.time, data.qpos.copy(), data.qvel.copy(), data.qacc_warmstart.copy()
+        for attempt in range(1, _ATTEMPTS):
+            loads, deepest = self._step(controls)
+            if deepest < _IMPOSSIBLE_DEPTH:
+                return loads
+            # MuJoCo now and then puts a cylinder that grazes a box millimetres deep inside it, and
+            # kicks the two apart with 100 N. A start that differs by a micron does not meet that.
+            data.time, data.qpos[:], data.qvel[:], data.qacc_warmstart[:] = state
+            for plate in self._plates:
+                start = self.model.jnt_qposadr[self.model.body(plate).jntadr[0]]
+                data.qpos[start : start + 3] += attempt * _NUDGE
+        return self._step(controls)[0]
+
+    def _step(self, controls: np.ndarray) -> tuple[Loads, float]:
+        """Also returns the depth of the deepest contact."""
+        data, deepest = self.data, 0.0
         readings = np.empty((len(controls), self.model.nsensordata))
         ctrl, sensordata, outside = data.ctrl, data.sensordata, data.cfrc_ext
         wrenches = np.empty((len(controls), *outside.shape))
         for step, control in enumerate(controls):
             ctrl[:7] = control
             mujoco.mj_step(self.model, data)
+            deepest = max(deepest, -min(data.contact.dist.tolist(), default=0.0))
             readings[step] = sensordata
             wrenches[step] = outside
         forces, plates = wrenches[:, self._loaded, 3:], -len(self._plates)
-        return Loads(
+        loads = Loads(
             readings[:, :6],
             readings[:, 6:plates],
             readings[:, plates:],
             forces[:, plates:],
             forces[:, :plates],
         )
+        return loads, deepest
 
     def _fit_gels(self) -> None:
         """A plate covers a gel and a part does not, so each has its own model of the pads."""
