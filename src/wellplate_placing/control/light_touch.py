@@ -34,10 +34,14 @@ _SEARCH = 20 * MM  # how far from where the camera saw it a floor or groove may 
 _STALE = 5 * MM  # the same, for the floor and the side groove of a pocket that is remembered
 _SEARCH_ANGLE = math.radians(12)
 _MOST_FRICTION = 0.6
+_RIDGE_SLOPE = 0.35  # of a printed wall's ridges, on which the corner may catch
 _ALOFT, _SURE_ALOFT_N = 9 * MM, 0.2  # there a heavy plate still swings from setting off
 _ON_TIME_S = 0.055  # the contact estimate's delay for which the speeds are set
 _ARM_REACTION_S = 0.065
 _CAREFUL = 0.7  # the pace of a cell that was never calibrated
+# Guides that run freely make these bumps softer, so they may be faster.
+_FREE_GUIDES_N, _BRISK = 0.025, 1.2
+_INTO_THE_SPRINGS = ("descent_mm_s", "search_mm_s", "slide_mm_s", "arrive_mm_s", "lay_deg_s")
 _LEAN_IN = math.radians(2)  # until the groove's direction is known, so as not to lose it
 _FITTED = math.radians(0.35)  # the standard error at which that direction counts as known
 _STUCK_YAW, _STUCK_AT_N = math.radians(1.2), 0.2  # unseen in the fingers, with this breakaway
@@ -97,6 +101,9 @@ class LightTouch(Placing):
             pace *= _CAREFUL
         self._gains = self._gains.paced(pace)
         self._probe = Probe(feel, self._settings, self._labware, hanging, self.pocket.levelled())
+        if self._probe.breakaway[0] < _FREE_GUIDES_N:
+            faster = {name: _BRISK * getattr(self._gains, name) for name in _INTO_THE_SPRINGS}
+            self._gains = self._gains.copy(update=faster)
         doubt = _STUCK_YAW * min(self._probe.breakaway[1] / _STUCK_AT_N, 1.0)
         self._tail_in = math.radians(self._gains.tail_in_deg) + doubt
         self._attitude[2] = max(self._attitude[2], self._tail_in)
@@ -171,7 +178,7 @@ class LightTouch(Placing):
         while abs(probe.attitude[2] - self._attitude[2]) > math.radians(1):
             self._refuse_obstruction()
             # While it is askew, the end groove would be a ramp for its front edge.
-            far = self._to_end() > _SEARCH
+            far = self._to_end() > _SEARCH + 3 * MM
             straight = probe.attitude[2] < self._tail_in + _NEARLY_STRAIGHT
             yield self._slide(gains.slide_mm_s if far else gains.arrive_mm_s * straight)
 
@@ -245,13 +252,14 @@ class LightTouch(Placing):
         return bool(left > self._probe.sure_n + _MOST_FRICTION * down)
 
     def _stopped_ahead(self) -> bool:
-        """By more than the friction that it has met on the way."""
+        """By more than the friction that it has met on the way, and than a ridge."""
         forward, left, up = self._probe.push
         friction = _MOST_FRICTION
         if len(self._drags) > 60:
             drag, load = np.sum(list(self._drags)[:-25], axis=0)
             friction = min(1.15 * max(drag, 0.0) / max(load, 1e-3), _MOST_FRICTION)
-        return bool(forward > self._probe.sure_n + friction * (max(left, 0) + max(-up, 0)))
+        drag = (friction + _RIDGE_SLOPE) * max(left, 0) + friction * max(-up, 0)
+        return bool(forward > 1.2 * self._probe.sure_n + drag)
 
     def _to_end(self) -> float:
         return float(self._nest[0] - self._probe.corner[0])

@@ -33,10 +33,13 @@ _TAIL_PRESS = math.radians(0.35)
 _TAIL_GAP = math.radians(0.2)  # from the side groove, whose edge may be rounded
 _SETTING_OFF_S = 0.08  # until then, the last touch may still be felt
 _SPARE = 0.1 * MM
+_LEANING = 0.04 * MM  # by which the plate's side leaves the groove's top as it rolls upright
 _NEAR, _CREEP = 0.5, 0.45  # of the yaw at the start, and of the swing's speed from there on
 _AGAIN = 0.4  # the pace of the second touches
 _BUMP_S = 0.02  # from the first sign of the groove until the plate lies against it
 _ROLLED_CLEAR = math.radians(1.6)  # from the entry's roll, with the right side above the grooves
+_LAST_CLEAR = math.radians(0.9)  # further, while it waits to lie against the side groove
+_SETTLING_S, _PATIENCE_S = 0.1, 0.5
 _PRESSED, _PRESSING_S = 0.25 * MM, 0.2  # into the springs, and the time that the arm takes for it
 _SINKING, _ROLLING = 2.5 * MM, math.radians(2.5)  # a second, if that was not enough
 _CLIMBED = 0.65 * MM  # of the corner: less than any groove, and more than its place is in doubt
@@ -77,8 +80,10 @@ class Seating:
         touched = yield from self._swing_tail(_AGAIN)
         probe.head(touched.yaw)
         probe.follows_slip = False
-        x, y, _ = probe.corner_of(touched)
-        snug = Snug(probe, self._gains.side_force_n, x, y)
+        # The bump may have moved a light holder, so the plate stays where it has got to.
+        x, y, _ = probe.corner
+        middle = y - probe.reach * probe.attitude[2] + _LEANING
+        snug = Snug(probe, self._gains.side_force_n, x, middle)
         yield from self._lower_right_side(snug)
         yield from self._press_down(snug)
         probe.follows_slip = True
@@ -125,7 +130,9 @@ class Seating:
             yaw = probe.attitude[2]
             if yaw < -_WIDEST_SWING:
                 raise not_seated("its tail met no groove")
-            if probe.attitude[1] > self._pitch - _TAIL_HOVER and not touch.pending:
+            # Near the groove, a tail that dragged on the floor would jump at it.
+            dragging = probe.attitude[1] < self._pitch - _TAIL_HOVER * (yaw > near)
+            if not dragging and not touch.pending:
                 # With both ends on the groove nothing gives, so the last part is slow.
                 yaw -= brisk if yaw > near else brisk * _CREEP * math.sqrt(pace)
             yield self._press(self._pitch + _TAIL_HOVER, yaw)
@@ -154,12 +161,17 @@ class Seating:
         lead = Probe.lead(math.radians(self._gains.roll_deg_s))
         began = probe.time
         landing = Debounce(0.015)
+        flush = False
         probe.expect(Contact.ANY)
         while not landing.lasts(probe.felt_at, self._landed(probe.right_load, began)):
             if probe.reading.lift[1] > LIFTED:
                 break
-            probe.gentle = probe.time > began + 0.1
+            probe.gentle = probe.time > began + _SETTLING_S
             self._roll = probe.attitude[0] + lead
+            if probe.felt_at > began + _SETTLING_S and probe.push[1] > 1.5 * probe.sure_n:
+                flush = True
+            if not flush and probe.time < began + _PATIENCE_S:
+                self._roll = min(self._roll, self._highest_roll + _LAST_CLEAR)
             if self._roll > _BEYOND_LEVEL:
                 raise not_seated("its right side met no floor")
             x, y, yaw = snug.step()
