@@ -70,7 +70,8 @@ class Hand:
             raise TransferError(
                 Cause.GRASP_MISSED,
                 f"the fingers closed to {state.width / MM:.1f} mm, but the plate should be "
-                f"{width / MM:.1f} mm wide; check the labware in holder {holder}",
+                f"{width / MM:.1f} mm wide; check the labware in holder {holder}"
+                + (", and that the gels are not too soft" if state.width < width else ""),
             )
 
     def take(self, holder: str, scene: Scene) -> Steps[None]:
