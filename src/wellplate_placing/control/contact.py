@@ -25,6 +25,8 @@ _SHAKING = np.repeat([0.02, 0.0007], 3)  # what it leaves of a moving arm's vibr
 _CHANGE = np.repeat([5.0, 0.3], 3)  # in a second, as a contact begins
 _LEAST_DRIFT = np.repeat([0.02, 0.0005], 3)  # half a minute of calibration tells it only roughly
 _PLAUSIBLE = 16.0  # chi-squared
+# The springs err alike in image after image, which must not add up to a certainty about the bias.
+_PERSISTENCE = 5.0
 _TARED_S = 0.3  # a fresh tare is as good as this much drift
 
 
@@ -99,26 +101,35 @@ class ContactEstimator:
         prior[6:, 6:] = self._covariance + self._drift * elapsed
         to_loads = springs.loads_from_wrench(reading.plate)
         model = np.block([[self._lever, np.eye(6)], [to_loads, np.zeros((3, 6))]])
-        noise = np.zeros((9, 9))
-        noise[:6, :6] = self._noise
-        change = to_loads @ self._rate(reading.stamp, springs.timing_sigma)
-        noise[6:, 6:] = np.diag(springs.variance(reading.loads) + change**2)
         surprise = np.concatenate((measured - self._bias, reading.loads))
-        weights = np.linalg.inv(model @ prior @ model.T + noise)
-        gain = prior @ model.T @ weights
-        step, posterior = gain @ surprise, prior - gain @ model @ prior
+        change = to_loads @ self._rate(reading.stamp, springs.timing_doubt)
+
+        def update(persistence: float) -> tuple[np.ndarray, np.ndarray, float]:
+            noise = np.zeros((9, 9))
+            noise[:6, :6] = self._noise
+            noise[6:, 6:] = np.diag(springs.variance(reading.loads, persistence) + change**2)
+            weights = np.linalg.inv(model @ prior @ model.T + noise)
+            gain = prior @ model.T @ weights
+            return gain @ surprise, prior - gain @ model @ prior, surprise @ weights @ surprise
+
+        step, posterior, _ = update(1.0)
         self._seen = step[:6]
         self._seen_covariance = posterior[:6, :6]
+        step, posterior, misfit = update(_PERSISTENCE)
         self._covariance = prior[6:, 6:]
         # A contact of another kind than expected must not be taken for bias.
-        if surprise @ weights @ surprise < _PLAUSIBLE:
+        if misfit < _PLAUSIBLE:
             self._bias = self._bias + step[6:]
             self._covariance = posterior[6:, 6:]
 
     def _rate(self, stamp: float, within: float) -> np.ndarray:
         """How much the wrench changed within the time by which a stamp may be wrong."""
-        near = [values for at, values in self._measured if abs(at - stamp) <= within]
-        return np.linalg.solve(self._lever, near[-1] - near[0]) / 2 if near else np.zeros(6)
+        near = [values for at, values in self._measured if -within <= at - stamp <= within / 3]
+        if not near:
+            return np.zeros(6)
+        change = max((values - near[-1] for values in near), key=lambda each: each[3:] @ each[3:])
+        noise = 3 * np.sqrt(np.diag(self._noise))
+        return np.linalg.solve(self._lever, change) * (np.abs(change) > noise).any()
 
     def _weigh_senses(self) -> None:
         """The older the last image, the less it says beside the newest wrench."""

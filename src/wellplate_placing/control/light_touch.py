@@ -143,7 +143,7 @@ class LightTouch(Placing):
         points: list[np.ndarray] = []
         length = 0.0
         while not self._fitted(length, len(points)):
-            if probe.fresh and probe.reading.stamp > since and probe.seen_push[1] > probe.sure_n:
+            if probe.fresh and probe.reading.stamp > since and probe.seen_on_groove:
                 points.append(probe.reading.plate.apply(self._corner))
                 length = norm(points[-1] - points[0])
                 if length > 4 * MM and len(points) > 3:
@@ -240,7 +240,7 @@ class LightTouch(Placing):
     def _follow_floor(self, press: float = 1.0) -> float:
         """The height at which the corner presses the floor. The gels are the spring for that."""
         probe = self._probe
-        if probe.fresh and probe.reading.stamp > self._landed_at:
+        if probe.fresh and probe.reading.stamp > self._landed_at and probe.seen_steady:
             self._floor.append(probe.corner_of(probe.reading.plate)[2])
         depth = press * self._gains.down_force_n * probe.compliance[2]
         return statistics.median(self._floor) - depth

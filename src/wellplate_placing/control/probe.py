@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from typing import Optional, Sequence, Tuple
 
 import numpy as np
@@ -40,6 +41,8 @@ _HARD_N = 0.5  # a larger error comes of a hard contact, which a short way ends
 _END_GROOVE = 14 * MM  # from the corner, where the front edge meets it
 _SOFTEST = 3 * MM  # a newton: beyond it the springs' damping makes the force loop oscillate
 _STUCK_COMPLIANCE = 0.5 * MM  # a newton: what the force loop assumes of guides that do not move
+_STEADY = 0.2 * MM
+_CHATTER_S = 0.025
 _SURE_N, _SURE_SIGMAS = 0.06, 3.0
 
 
@@ -70,7 +73,7 @@ class Probe:
         self.frame = frame
         self.reading = self._springs.read(hanging[-1])
         self._estimator.add_image(self.reading, hanging[-1].grip, self._springs)
-        self.seen_push = np.zeros(3)  # `push` at the moment of `reading`
+        self._side_pushes: deque[tuple[float, float]] = deque(maxlen=200)
         self.fresh = False
         self.gentle = False
         self.follows_slip = True
@@ -83,13 +86,13 @@ class Probe:
         feel, estimator = self._feel, self._estimator
         for wrench in feel.wrenches:
             estimator.add_wrench(wrench)
+            self._side_pushes.append((wrench.stamp, self.push[1]))
         self.fresh = feel.fresh is not None
         if feel.fresh:
             self.reading = self._springs.read(feel.fresh)
             then = estimator.add_image(self.reading, feel.fresh.grip, self._springs)
             if self.follows_slip:
                 self._springs.follow_slip(self.reading, then)
-            self.seen_push = -then[:3] @ self.frame.rotation
         self._relaxed = self._springs.relaxed(feel.grip)
         self._pivot = self._relaxed.apply(self._corner)
         self._free = feel.grip @ self._relaxed
@@ -101,6 +104,24 @@ class Probe:
         self._coast_turn = share * small_turn(feel.grip.rotation @ self._grip.rotation.T)
         self._stamp = feel.time
         self._grip = feel.grip
+
+    @property
+    def seen_steady(self) -> bool:
+        """Whether `reading` tells heights truly, even if its stamp is as wrong as it may be."""
+        stamp = self.reading.stamp
+        earliest, latest = self.free_at(stamp - self._springs.timing_doubt), self.free_at(stamp)
+        corners = self._corner * np.array([(1, 1, 1), (-1, 1, 1), (1, -1, 1)])
+        return bool(np.abs(latest.apply(corners) - earliest.apply(corners))[:, 2].max() < _STEADY)
+
+    @property
+    def seen_on_groove(self) -> bool:
+        """Whether the plate pushed sideways both before and after `reading` was taken."""
+        doubt = self._springs.timing_doubt
+        for moment in (self.reading.stamp - doubt, self.reading.stamp):
+            near = (push for at, push in self._side_pushes if abs(at - moment) < _CHATTER_S)
+            if max(near, default=0.0) < self.sure_n:
+                return False
+        return True
 
     def expect(self, contact: Contact) -> None:
         self._estimator.expect(contact)

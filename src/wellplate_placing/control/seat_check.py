@@ -84,7 +84,7 @@ class SeatCheck:
     def _note_rest(self) -> None:
         """Averages the images in which the floor still carries the plate."""
         probe = self._probe
-        if probe.fresh and min(probe.reading.lift) > LIFTED:
+        if probe.fresh and min(probe.reading.lift) > LIFTED and probe.seen_steady:
             self._resting = [*self._resting[-3:], probe.reading.plate]
             roll, pitch, yaw = np.mean([probe.attitude_of(each) for each in self._resting], axis=0)
             position = np.mean([each.position for each in self._resting], axis=0)

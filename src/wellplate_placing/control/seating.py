@@ -125,7 +125,7 @@ class Seating:
             if probe.free_at(probe.felt_at).pitch > self._pitch:
                 clear_at = min(clear_at, probe.felt_at)
                 probe.expect(Contact.GROOVES)
-            if probe.fresh and probe.reading.stamp > clear_at:
+            if probe.fresh and probe.reading.stamp > clear_at and probe.seen_steady:
                 self._heights.append(probe.corner_of(probe.reading.plate)[2] - self._rim)
             yaw = probe.attitude[2]
             if yaw < -_WIDEST_SWING:
@@ -187,7 +187,7 @@ class Seating:
         z = self._height - _PRESSED
         lowest = z - 4 * MM
         arrived = probe.time + _PRESSING_S
-        while min(probe.reading.lift) < LIFTED:
+        while min(probe.reading.lift) < LIFTED or not probe.seen_steady:
             left, right = probe.reading.lift
             if probe.reading.stamp > arrived and left < LIFTED:
                 z -= _SINKING * probe.period

@@ -17,8 +17,6 @@ from wellplate_placing.model.settings import Stiffness
 
 _BELOW_TOP = 3.5 * MM  # the middle of the patch by which a gel holds the plate
 _STIFFNESS_ERROR = {True: 0.15, False: 0.5}  # as a share, by whether it was measured
-# Friction errs alike in image after image, so it must not average out as noise would.
-_PERSISTENCE = 5.0
 _FOLLOWING = 0.4  # the share of a slip that one image is believed to show
 
 
@@ -71,13 +69,15 @@ class Springs:
         tips = math.hypot(left.noise_mm, right.noise_mm) * MM
         edges = math.radians(math.hypot(left.gel_noise_deg, right.gel_noise_deg))
         noise = self._stiffness * (tips / 2, edges / 2, tips / self._width)
-        self._variance = (1.5 * noise) ** 2 + (_PERSISTENCE * self._friction) ** 2
+        self._variance = (1.5 * noise) ** 2
         self._share = _STIFFNESS_ERROR[senses.calibrated]
         cameras = senses.wrist_camera, senses.left_gel, senses.right_gel
-        self.timing_sigma = 0.005 + max(each.jitter_ms for each in cameras) / 1000
+        # An image may have been taken this long before its stamp.
+        self.timing_doubt = 0.005 + 3 * max(each.jitter_ms for each in cameras) / 1000
 
-    def variance(self, loads: np.ndarray) -> np.ndarray:
-        return self._variance + (_PERSISTENCE * self._share * loads) ** 2
+    def variance(self, loads: np.ndarray, persistence: float) -> np.ndarray:
+        """Of these loads. `persistence` scales the errors that are the same in every image."""
+        return self._variance + persistence**2 * (self._friction**2 + (self._share * loads) ** 2)
 
     def loads_from_wrench(self, plate: Pose) -> np.ndarray:
         """The matrix that turns a wrench at the corner, in the base's axes, into `loads`."""
