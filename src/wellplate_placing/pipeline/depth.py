@@ -24,11 +24,13 @@ from wellplate_placing.model.signals import (
     DepthImage,
     HolderPose,
     HolderPoses,
+    Image,
     Look,
     Phase,
     Request,
     SeenPlate,
 )
+from wellplate_placing.pipeline.exposure import subscribe_to_depth, subscribe_to_images
 from wellplate_placing.pipeline.naming import HolderNamer
 from wellplate_placing.pipeline.sight import misfit
 
@@ -41,9 +43,9 @@ _AROUND_HAND = 0.16
 
 def build(bus: Bus, settings: Settings, camera: DepthCamera) -> None:
     if settings.located_by("depth"):
-        bus.subscribe(topics.DEPTH_IMAGE, HolderLocator(bus, settings, camera).on_frame)
+        subscribe_to_depth(bus, settings.senses, HolderLocator(bus, settings, camera).on_frame)
     if settings.depth.in_hand:
-        bus.subscribe(topics.DEPTH_IMAGE, HandLocator(bus, settings, camera).on_frame)
+        subscribe_to_depth(bus, settings.senses, HandLocator(bus, settings, camera).on_frame)
 
 
 class DepthCamera:
@@ -157,9 +159,13 @@ class HandLocator:
         self._colours = FingerColours()
         self._look: Look | None = None
         self._frames: list[np.ndarray] = []
-        self._colour_image = Latest(bus, topics.CAMERA_IMAGE)
+        self._colour_image: Image | None = None
         self._answers = bus.publisher(topics.SEEN_PLATE)
         bus.subscribe(topics.LOOK, self._on_look)
+        subscribe_to_images(bus, settings.senses, "camera", self._on_colours, urgent=False)
+
+    def _on_colours(self, image: Image) -> None:
+        self._colour_image = image
 
     def _on_look(self, look: Look) -> None:
         self._look, self._frames = look, []
@@ -188,7 +194,7 @@ class HandLocator:
         grip_T_camera, lens = look.grip.inverse() @ self._settings.camera.pose, self._camera.lens
         in_grip = grip_T_camera.apply(points)
         near = np.einsum("ij,ij->i", in_grip, in_grip) < _AROUND_HAND**2
-        image, colours = self._colour_image.message, None
+        image, colours = self._colour_image, None
         if image and image.stamp >= look.stamp and image.rgb.shape[:2] == (lens.height, lens.width):
             columns, rows = np.rint(lens.project(points[near])).astype(int).T
             colours = image.rgb[rows.clip(0, lens.height - 1), columns.clip(0, lens.width - 1)]

@@ -21,6 +21,7 @@ from wellplate_placing.parts import cavity, in_hand, sight, tool
 from wellplate_placing.parts.encoders import Encoder
 from wellplate_placing.parts.part import Part, load
 from wellplate_placing.pipeline.depth import DepthCamera
+from wellplate_placing.pipeline.exposure import subscribe_to_depth
 
 _PERIOD_S = 0.04
 _Found = Callable[[sight.Exposure, PartQuery], list]
@@ -60,7 +61,7 @@ class PartLocator:
             PartQuery.SEATED: self._seated,
         }
         bus.subscribe(topics.PART_QUERY, self._on_query)
-        bus.subscribe(topics.DEPTH_IMAGE, self._on_frame)
+        subscribe_to_depth(bus, settings.senses, self._on_frame)
         bus.every(_PERIOD_S, self._feel)
 
     def _on_query(self, query: PartQuery) -> None:
