@@ -120,7 +120,6 @@ class PocketGathering(Gathering[PocketSample]):
         pocket, entry = self._pocket_and_entry(layout, end)
         scene = layout.scene(holding=True, empty=(holder, self._source))
         yield from self._arm.travel(entry @ layout.plate_T_grip, scene)
-        yield from self._touch.tare(loaded=True)
         yield from self._touch.slide_in(pocket, holder, settings.default_labware, lambda _: None)
         yield from self._arm.stop()
         tops = []

@@ -221,7 +221,12 @@ class TouchProxy:
         missed: int = 0,
     ) -> Steps[None]:
         self.felt_pocket = pocket
+        if not self.settings.feels:
+            yield from self.tare(loaded=True)
         yield from self._arm.use(ArmStatus.TWIST)
+        if self.settings.feels:
+            # The light touch waits for this tare to end, so no slow switch may come in between.
+            yield from self.tare(loaded=True, wait=False)
         heard = self._bus.now()
         self._goal_id += 1
         self._statuses.clear()

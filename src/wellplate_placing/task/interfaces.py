@@ -109,7 +109,8 @@ class Touch(Protocol):
         report: Callable[[Phase], None],
         remembered: bool = False,
         missed: int = 0,
-    ) -> Steps[None]: ...
+    ) -> Steps[None]:
+        """Tares with the plate hanging free at the entry, and runs one try of the method."""
 
     @property
     def felt_pocket(self) -> Pose:

@@ -241,8 +241,6 @@ class Phases:
     def _slide_in(self) -> State:
         touch, aim, settings = self._robot.touch, self._aim, self._settings
         self.tries += not self.given_up
-        # The light touch needs the F/T sensor only at the end, and starts while it settles.
-        yield from touch.tare(loaded=True, wait=not settings.feels)
         labware = self._ledger.move.plate.labware
         try:
             yield from touch.slide_in(
