@@ -5,6 +5,7 @@ The tests run in the order of their names, and each leaves the plate to the next
 """
 
 import json
+import math
 import os
 import signal
 import socket
@@ -13,13 +14,18 @@ import unittest
 from pathlib import Path
 
 import commands
+import dynamic_reconfigure.client
 import rospy
 import rostest
 from cell_client import PATIENCE_S, listen, wait_until
+from rosgraph_msgs.msg import Log
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
+from wellplate_placing.msg import ForceCommand
 
 from wellplate_placing.client import Cell, NoCellError
+
+SLIDE = "placing__default__slide_mm_s"
 
 
 def plate():
@@ -59,11 +65,26 @@ class DrivingTest(unittest.TestCase):
         error = process.communicate()[1]
         self.assertEqual(process.returncode, 130 if number == signal.SIGINT else -number, error)
 
-    def test_1_status_and_move(self):
+    def tune_the_slide(self, to):
+        tuning = dynamic_reconfigure.client.Client("lab/pick_and_place")
+        log = listen("/rosout", Log)
+        self.assertEqual(tuning.update_configuration({SLIDE: to})[SLIDE], to)
+
+        def is_refused():
+            self.assertEqual(tuning.update_configuration({SLIDE: 450})[SLIDE], to)
+            return any("refused: placing.default.slide_mm_s=450" in each.msg for each in log)
+
+        wait_until(is_refused, "the refusal in the log")
+
+    def test_1_status_and_a_move_at_a_tuned_speed(self):
         with self.assertRaisesRegex(NoCellError, "no cell runs in /other/"):
             Cell("/other")
         self.cell.declare("A", plate="0042", fill_ul=100)
+        self.tune_the_slide(to=38)
+        sent = listen("lab/wellplate/internal/force_command", ForceCommand)
         result = self.command("move", "A", "B")
+        fastest = max(math.hypot(each.linear.x, each.linear.y) for each in sent)
+        self.assertAlmostEqual(fastest, 0.038, delta=0.003)
         self.assertEqual((result["plate_in"], plate()["seated_in"]), ("B", "B"))
         self.assertGreater(result["spill_margin_mm"], 0)
         status = self.command("status")

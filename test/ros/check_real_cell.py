@@ -17,6 +17,7 @@ import rospy
 import rostest
 from cell_client import Transfer, listen, score, wait_until
 from geometry_msgs.msg import TwistStamped
+from launches import IDEAL
 from moveit_msgs.msg import ExecuteTrajectoryActionResult, MoveItErrorCodes
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
@@ -58,7 +59,7 @@ class RealCellTest(unittest.TestCase):
         )
         devices = [f"devices.{name}.port={ports}/{name}" for name in ("gripper", "force_sensor")]
         arguments = ["planner:=moveit", "cameras:=false", "realtime:=false", "rviz:=false"]
-        arguments += [f"robot_ip:={address}", f"set:={' '.join(devices)}"]
+        arguments += [IDEAL, f"robot_ip:={address}", f"set:={' '.join(devices)}"]
         cls.launch = subprocess.Popen(["roslaunch", "wellplate_placing", "cell.launch", *arguments])
         cls.addClassCleanup(cls.launch.wait)
         cls.addClassCleanup(cls.launch.send_signal, signal.SIGINT)

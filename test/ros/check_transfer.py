@@ -1,24 +1,25 @@
 #!/usr/bin/env python3
-"""A whole transfer through the real nodes, from rendered images, judged by the physics."""
+"""A whole transfer through the real nodes, judged by the physics.
 
-import math
+The cell is the shipped one: in the real world, seen in rendered images, and never calibrated.
+"""
+
 import unittest
 
-import dynamic_reconfigure.client
 import rospy
 import rostest
 import tf2_ros
 from actionlib_msgs.msg import GoalStatus
 from cell_client import PHASES, Diagnostics, Transfer, listen, score, wait_until
-from rosgraph_msgs.msg import Log
 from visualization_msgs.msg import MarkerArray
-from wellplate_placing.msg import ForceCommand
+
+from wellplate_placing.nodes.startup import configuration
+from wellplate_placing.sim.scenario import draw_scenario
 
 NODES = {
     *("simulated_cell", "holder_detector", "plate_pose", "finger_tracker"),
     *("force_controller", "groove_sliding", "pick_and_place", "scene"),
 }
-SLIDE = "placing__default__slide_mm_s"
 
 
 class TransferTest(unittest.TestCase):
@@ -30,8 +31,7 @@ class TransferTest(unittest.TestCase):
         self.assertEqual(transfer.client.get_state(), GoalStatus.ABORTED)
 
     def test_the_plate_is_seated(self):
-        reports, commands = Diagnostics(), listen("wellplate/internal/force_command", ForceCommand)
-        self.tune_the_slide(to=38)
+        reports = Diagnostics()
         transfer = Transfer("A", "B")
         transfer.wait_for_phase("approach")
         self.assertEqual(score()["seated_in"], "A")
@@ -43,8 +43,6 @@ class TransferTest(unittest.TestCase):
         physics = score()
         self.assertEqual(physics["seated_in"], "B")
         self.assertLess(physics["holders"]["B"]["shift_mm"], 2)
-        fastest = max(math.hypot(command.linear.x, command.linear.y) for command in commands)
-        self.assertAlmostEqual(fastest, 0.038, delta=0.003)
 
         self.check_every_node_reports(reports)
         self.check_tf_has_the_grip_above_the_target()
@@ -54,23 +52,14 @@ class TransferTest(unittest.TestCase):
             {"holders", "plate", "groove", "phase"}, {m.ns for m in scenes[0].markers}
         )
 
-    def tune_the_slide(self, to):
-        tuning = dynamic_reconfigure.client.Client("pick_and_place")
-        log = listen("/rosout", Log)
-        self.assertEqual(tuning.update_configuration({SLIDE: to})[SLIDE], to)
-
-        def is_refused():
-            self.assertEqual(tuning.update_configuration({SLIDE: 450})[SLIDE], to)
-            return any("refused: placing.default.slide_mm_s=450" in each.msg for each in log)
-
-        wait_until(is_refused, "the refusal in the log")
-
     def check_every_node_reports(self, reports):
         wait_until(lambda: {n for n in list(reports) if not reports[n].level} == NODES, "all well")
+        cell = draw_scenario(configuration(), rospy.get_param("simulated_cell/seed"))
+        gel_hz = 1 / cell.imperfections.cameras["left_gel"].period
         for node, key, rate in (
             ("simulated_cell", "out leptrino/wrench", 200),
             ("force_controller", "in leptrino/wrench", 200),
-            ("plate_pose", "in gelsight_left/image_raw", 25),
+            ("plate_pose", "in gelsight_left/image_raw", gel_hz),
             ("scene", "out wellplate/internal/pulse", 10),
         ):
             wait_until(

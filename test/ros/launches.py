@@ -6,10 +6,12 @@ import signal
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import rosgraph
 from cell_client import wait_until
 
+IDEAL = f"settings:={Path(__file__).resolve().parents[1] / 'ideal.yaml'}"
 _PRIVATE = "WELLPLATE_PRIVATE_NETWORK"
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from cell_client import Diagnostics, score
-from launches import Launch, go_private
+from launches import IDEAL, Launch, go_private
 
 from wellplate_placing.client import Cell, TransferFailed
 from wellplate_placing.nodes import graph
@@ -81,7 +81,9 @@ def main():
         if arguments.file.exists():
             parser.error(f"{arguments.file} exists; --transfers 0 sums it up")
         log = go_private()
-        cell = Launch("sim.launch", f"sensors:={arguments.sensors}", "planner:=builtin", log=log)
+        cell = Launch(
+            "sim.launch", f"sensors:={arguments.sensors}", "planner:=builtin", IDEAL, log=log
+        )
         with cell, arguments.file.open("w") as out:
             soak(arguments.transfers, out)
     figures = summary([json.loads(line) for line in arguments.file.read_text().splitlines()])

@@ -11,7 +11,7 @@ import subprocess
 
 import rospy
 from cell_client import Transfer, score, wait_until
-from launches import Launch, go_private
+from launches import IDEAL, Launch, go_private
 from witness import Witness
 
 from wellplate_placing.model import topics
@@ -80,7 +80,7 @@ def main():
     log = go_private()
     keeper, there = second_host()
     os.environ.update(ROS_IP=CONTROL, ROS_MASTER_URI=f"http://{CONTROL}:11311")
-    cell = ["perceive:=false", "planner:=builtin", f"sensors:={arguments.sensors}"]
+    cell = ["perceive:=false", "planner:=builtin", IDEAL, f"sensors:={arguments.sensors}"]
     with keeper, Launch("sim.launch", *cell, "also_wait_for:=witness", log=log) as control:
         control.wait_until_loaded()
         with Launch("perception.launch", prefix=[*there, "env", f"ROS_IP={PERCEPTION}"], log=log):

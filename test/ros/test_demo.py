@@ -23,8 +23,9 @@ from wellplate_placing.nodes.vitals import CPU_TIME, Vitals
 HERE = Path(__file__).resolve().parent
 
 
-def demo(folder, *arguments):
-    quick = ("sensors:=poses", "animation:=none", "planner:=builtin", "set:=sim.world=ideal")
+def demo(folder, *arguments, settings=()):
+    files = ",".join(map(str, (HERE.parent / "ideal.yaml", *settings)))
+    quick = ("sensors:=poses", "animation:=none", "planner:=builtin", f"settings:={files}")
     run = subprocess.run(
         [HERE.parents[1] / "dev", "demo", *quick, *arguments],
         env={**os.environ, "ROS_HOME": str(folder), "DISPLAY": ""},
@@ -38,7 +39,7 @@ def demo(folder, *arguments):
 
 
 def test_the_demo_ends_with_each_nodes_share_and_its_verdict(tmp_path):
-    status, output = demo(tmp_path, f"settings:={HERE / 'kill.yaml'}")
+    status, output = demo(tmp_path, settings=[HERE / "kill.yaml"])
     assert (status, output.splitlines()[-1][:18]) == (0, "SEATED in holder B"), output
     *shares, total = map(float, re.findall(r"^ +(\d+\.\d\d)  \w+$", output, re.MULTILINE))
     assert len(shares) == 7 and 0 < total == pytest.approx(sum(shares), abs=0.04)

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing.bench import paper, sweep_plot
 from wellplate_placing.bench.grip import grip_errors
@@ -107,6 +108,6 @@ def test_the_sweep_plots_what_it_is_given():
 
 @pytest.mark.long
 def test_the_fingers_displacement_is_what_makes_roll_right():
-    errors = np.abs(grip_errors(load(), False, seed=5))
+    errors = np.abs(grip_errors(load_ideal(), False, seed=5))
     assert errors[:, :2].max() < 0.2
     assert errors[:, 2].mean() > 0.3

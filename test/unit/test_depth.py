@@ -6,9 +6,11 @@ import sys
 
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing.bench import in_hand
 from wellplate_placing.bench.depth import Scene, measure_spread, our_finder
+from wellplate_placing.bench.local_bus import LocalBus
 from wellplate_placing.bench.trial import Rig, run_trial, score
 from wellplate_placing.cli.main import main
 from wellplate_placing.clouds.icp import Fit
@@ -21,19 +23,19 @@ from wellplate_placing.depth.scene import NoTable, SceneFinder
 from wellplate_placing.model import topics
 from wellplate_placing.model.errors import Cause, InputError, TransferError
 from wellplate_placing.model.labware import Holder
-from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose
-from wellplate_placing.model.signals import Phase
+from wellplate_placing.model.signals import DepthImage, Phase, Request
+from wellplate_placing.pipeline import locators
 from wellplate_placing.pipeline.hand_sight import _compare
 from wellplate_placing.sim.senses import CAMERA
 from wellplate_placing.task.job import Goal
 
 NO_MARKERS = ["locate=depth", "sim.markers=false"]
-SHAPES = known_shapes(load().robot, ["A"], 0.0025)
+SHAPES = known_shapes(load_ideal().robot, ["A"], 0.0025)
 
 
 def matches_in(*overrides):
-    configuration = load(overrides=[*NO_MARKERS, *overrides])
+    configuration = load_ideal(overrides=[*NO_MARKERS, *overrides])
     points = mean_points(Scene(configuration, seed=1).frames(), CAMERA)
     return [match for _, match in SceneFinder(configuration.robot, "AB").objects(points) if match]
 
@@ -45,7 +47,7 @@ def silence(rig, topic):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_both_holders_are_found_where_they_are(seed):
-    configuration = load(overrides=NO_MARKERS)
+    configuration = load_ideal(overrides=NO_MARKERS)
     scene = Scene(configuration, seed)
     errors = scene.errors(our_finder(configuration)(mean_points(scene.frames(), CAMERA)))
     assert np.linalg.norm(errors[:, :3], axis=1).max() < 0.003
@@ -54,7 +56,7 @@ def test_both_holders_are_found_where_they_are(seed):
 
 @pytest.mark.long
 def test_estimates_of_one_scene_agree():
-    for spread in measure_spread(load(overrides=NO_MARKERS), seed=1, estimates=8):
+    for spread in measure_spread(load_ideal(overrides=NO_MARKERS), seed=1, estimates=8):
         assert spread["found"] == 8
         assert spread["mm"] < 0.5
         assert spread["deg"] < 0.3
@@ -69,7 +71,7 @@ def test_a_match_tells_its_symmetry_and_whether_the_plate_is_clear(clear):
 
 
 def test_a_table_at_another_height_is_reported():
-    configuration = load(overrides=NO_MARKERS)
+    configuration = load_ideal(overrides=NO_MARKERS)
     points = mean_points(Scene(configuration, seed=1).frames(), CAMERA)
     with pytest.raises(NoTable, match=r"cell\.table_height_mm"):
         list(SceneFinder(configuration.robot, "AB").objects(0.6 * points))
@@ -137,7 +139,7 @@ def test_near_yaw_tells_the_ends_apart():
 )
 def test_settings_that_cannot_work_are_refused(overrides, words):
     with pytest.raises(InputError, match=words):
-        load(overrides=overrides)
+        load_ideal(overrides=overrides)
 
 
 def test_the_fingers_colour_is_known_again_in_other_light():
@@ -162,7 +164,7 @@ def test_touch_is_checked_in_what_it_can_tell(felt):
 
 @pytest.mark.long
 def test_the_held_plate_is_seen_where_it_is():
-    configuration = load(overrides=[*in_hand.AS_THEIRS, "depth.in_hand=true"])
+    configuration = load_ideal(overrides=[*in_hand.AS_THEIRS, "depth.in_hand=true"])
     mm, degrees = in_hand.run_trial(configuration, False, seed=1).error
     assert mm < 3
     assert degrees < 1.5
@@ -170,7 +172,10 @@ def test_the_held_plate_is_seen_where_it_is():
 
 @pytest.mark.long
 def test_a_plate_is_seated_with_no_marker_and_one_gel_dead():
-    rig, goal = Rig(load(overrides=[*NO_MARKERS, "depth.in_hand=true"]), 2, False), Goal("A", "B")
+    rig, goal = (
+        Rig(load_ideal(overrides=[*NO_MARKERS, "depth.in_hand=true"]), 2, False),
+        Goal("A", "B"),
+    )
     rig.start(goal)
     while Phase.CARRY not in rig.phases:
         assert rig.outcome is None
@@ -183,14 +188,28 @@ def test_a_plate_is_seated_with_no_marker_and_one_gel_dead():
 @pytest.mark.long
 def test_a_clear_plate_is_seated_by_touch_and_the_log_says_so(caplog):
     overrides = [*NO_MARKERS, "depth.in_hand=true", "sim.clear_plates=true"]
-    result = run_trial(load(overrides=overrides), False, "", seed=1)
+    result = run_trial(load_ideal(overrides=overrides), False, "", seed=1)
     assert (result.seated, result.error) == (True, ""), result
     assert "going on by touch alone" in caplog.text
     assert "is it clear?" in caplog.text
 
 
+def test_a_depth_image_counts_from_its_exposure_and_not_from_its_stamp():
+    bus = LocalBus()
+    locators.build(bus, load_ideal(overrides=[*NO_MARKERS, "senses.camera.offset_ms=80"]).robot)
+    located, frames = [], bus.publisher(topics.DEPTH_IMAGE)
+    bus.subscribe(topics.LOCATED["depth"], located.append)
+    bus.publisher(topics.MEASURE).publish(Request(1.0))
+    bus.step(1.0)
+    for stamp in (1.05, 1.1):
+        frames.publish(DepthImage(stamp, np.ones((4, 4))))
+    bus.step(1.1)
+    bus.step(1.2)
+    assert [each.stamp for each in located] == pytest.approx([1.02])
+
+
 def test_a_silent_depth_camera_is_named_and_nothing_is_picked():
-    rig = Rig(load(overrides=[*NO_MARKERS, "camera.timeout_s=2"]), 1, False)
+    rig = Rig(load_ideal(overrides=[*NO_MARKERS, "camera.timeout_s=2"]), 1, False)
     silence(rig, topics.DEPTH_IMAGE)
     rig.start(Goal("A", "B"))
     outcome = rig.finish()

@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing.bench.trial import Rig
 from wellplate_placing.doctor.examination import check_signals
@@ -13,7 +14,6 @@ from wellplate_placing.doctor.findings import Status
 from wellplate_placing.doctor.recording import TOPICS, Recording
 from wellplate_placing.doctor.streams import check_frames
 from wellplate_placing.model import topics, urdf
-from wellplate_placing.model.loading import load
 from wellplate_placing.model.signals import DepthImage
 
 WITH_DEPTH = ["depth.in_hand=true"]
@@ -21,7 +21,7 @@ WITH_DEPTH = ["depth.in_hand=true"]
 
 @pytest.fixture(scope="module")
 def messages():
-    rig, heard = Rig(load([], WITH_DEPTH), seed=1, images=True), []
+    rig, heard = Rig(load_ideal([], WITH_DEPTH), seed=1, images=True), []
     for topic in TOPICS:
         keep = functools.partial(lambda *each: heard.append((rig.bus.now(), *each)), topic)
         rig.bus.subscribe(topic, keep)
@@ -36,7 +36,9 @@ def troubles(messages, spoiled=None, change=None, overrides=()):
         signal = change(signal) if topic is spoiled else signal
         if signal is not None:
             heard.add(topic, now, topic.frame, signal)
-    findings = check_signals(heard, load([], [*WITH_DEPTH, *overrides]).robot, [], images=True)
+    findings = check_signals(
+        heard, load_ideal([], [*WITH_DEPTH, *overrides]).robot, [], images=True
+    )
     return {
         each.name: f"{each.status.value}: {each.message}"
         for each in findings

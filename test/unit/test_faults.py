@@ -6,6 +6,7 @@ import json
 import mujoco
 import numpy as np
 import pytest
+from ideal_cell import IDEAL_FLAGS, load_ideal
 
 from wellplate_placing.bench.faults import stop_began
 from wellplate_placing.bench.local_bus import LocalBus
@@ -13,7 +14,6 @@ from wellplate_placing.cli.main import main
 from wellplate_placing.drivers import dynamixel
 from wellplate_placing.model import sim_settings, topics
 from wellplate_placing.model.kinematics import Arm
-from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose, norm
 from wellplate_placing.model.signals import GripperCommand, Text, Twist
 from wellplate_placing.sim import gripper
@@ -37,7 +37,7 @@ class Bench:
     """The cell without the robot's code."""
 
     def __init__(self, fault, seed=0, images=False, overrides=()):
-        scenario = draw_scenario(load(overrides=[f"sim.fault={fault}", *overrides]), seed)
+        scenario = draw_scenario(load_ideal(overrides=[f"sim.fault={fault}", *overrides]), seed)
         self.bus, self.heard = LocalBus(), {}
         self.cell = SimulatedCell(self.bus, scenario, images)
         self.world, self.referee = self.cell.world, self.cell.referee
@@ -329,7 +329,7 @@ def test_the_benchmark_refuses_what_it_cannot_inject(capsys, flags, complaint):
 
 def test_the_benchmark_tells_of_each_trial(capsys):
     flags = ["--fault", "user_stop", "--set", "sim.fault_phase=locate", "--trials", "1"]
-    assert main(["bench", "faults", *flags, "--json"]) == 0
+    assert main(["bench", "faults", *flags, *IDEAL_FLAGS, "--json"]) == 0
     summary = json.loads(capsys.readouterr().out)["faults"]["user_stop"]
     assert (summary["seated"], summary["errors"]) == (0, {"arm_fault": 1})
     assert summary["results"][0]["phase"] == "locate"

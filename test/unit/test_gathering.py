@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing.bench.local_bus import LocalBus
 from wellplate_placing.bench.trial import Rig
@@ -17,7 +18,6 @@ from wellplate_placing.calibration.pocket import solve_pocket
 from wellplate_placing.cli.main import main
 from wellplate_placing.model import urdf
 from wellplate_placing.model.errors import Cause, InputError
-from wellplate_placing.model.loading import load
 from wellplate_placing.model.resources import resource
 from wellplate_placing.sim.cell import SimulatedCell
 from wellplate_placing.sim.scenario import draw_scenario
@@ -25,7 +25,7 @@ from wellplate_placing.sim.senses import CARRIED_MARKER, STANDING_MARKER
 from wellplate_placing.task.transfer import Goal
 
 MM = 1e-3
-SETTINGS = load().robot
+SETTINGS = load_ideal().robot
 # In these scenarios holder B stands across the line from the base, and along it.
 ACROSS, ALONG = 1, 6
 # A calibration takes up the errors of the arm and the table, so only without them is it the truth.
@@ -38,7 +38,7 @@ class BareCell:
     def __init__(self, images, *overrides):
         self.bus = LocalBus()
         self.cell = SimulatedCell(
-            self.bus, draw_scenario(load([], TRUE_ARM + overrides), 1), images
+            self.bus, draw_scenario(load_ideal([], TRUE_ARM + overrides), 1), images
         )
 
     def tick(self):
@@ -61,7 +61,7 @@ def finish(rig, gathering):
 @pytest.mark.long
 def test_the_payload_is_the_simulated_tools():
     rig = BareCell(False)
-    gathering = begin(rig, PayloadGathering, settings=load([], ["tool.mass_kg=1"]).robot)
+    gathering = begin(rig, PayloadGathering, settings=load_ideal([], ["tool.mass_kg=1"]).robot)
     assert finish(rig, gathering) is None
     result, world = solve_payload(gathering.samples), rig.cell.world
     tool = world.model.body(urdf.FORCE_SENSOR)
@@ -84,7 +84,9 @@ def check_camera(samples, camera, truth):
 @pytest.mark.long
 def test_the_fixed_camera_is_found_from_a_rough_guess():
     rig = BareCell(True)
-    rough = load([], ["camera.position_mm=[920, 30, 690]", "camera.rpy_deg=[-139, 2, 94]"]).robot
+    rough = load_ideal(
+        [], ["camera.position_mm=[920, 30, 690]", "camera.rpy_deg=[-139, 2, 94]"]
+    ).robot
     gathering = begin(rig, FixedCameraGathering, *CARRIED_MARKER, settings=rough)
     assert finish(rig, gathering) is None
     check_camera(gathering.samples, "fixed", rig.cell.world.scenario.camera)
@@ -103,7 +105,7 @@ def test_the_wrist_camera_is_found():
 @pytest.mark.long
 def test_a_crooked_marker_is_measured_by_seating_a_plate():
     noise = ("sim.pose_noise_mm=3", "sim.pose_noise_deg=1.5")
-    rig = Rig(load([], TRUE_ARM + noise), ACROSS, images=False)
+    rig = Rig(load_ideal([], TRUE_ARM + noise), ACROSS, images=False)
     gathering = begin(rig, PocketGathering, "B", "A")
     assert finish(rig, gathering) is None
     assert rig.cell.referee.seated_in() == "B"
@@ -120,7 +122,7 @@ def test_a_crooked_marker_is_measured_by_seating_a_plate():
 
 
 def test_a_pocket_that_the_wrist_cannot_enter_from_both_ends_is_refused_before_the_pick():
-    rig = Rig(load(), ALONG, images=False)
+    rig = Rig(load_ideal(), ALONG, images=False)
     error = finish(rig, begin(rig, PocketGathering, "B", "A"))
     assert error.cause is Cause.NO_PATH
     assert "a long side facing the base" in str(error)
@@ -141,7 +143,7 @@ def test_a_cancel_stops_the_arm_and_keeps_the_samples():
 
 
 def test_a_running_transfer_is_left_alone():
-    rig = Rig(load(), ACROSS, images=False)
+    rig = Rig(load_ideal(), ACROSS, images=False)
     gathering = begin(rig, PayloadGathering)
     rig.start(Goal("A", "B"))
     assert finish(rig, gathering).cause is Cause.BUSY
@@ -179,7 +181,7 @@ def test_bad_input_is_refused_before_the_cell_is_joined(line, cause, tmp_path, m
 
 
 def test_the_slow_settings_halve_the_speeds_and_change_nothing_else():
-    slow = load([resource("config/slow.yaml")]).robot
+    slow = load_ideal([resource("config/slow.yaml")]).robot
     for name, usual in SETTINGS.motion:
         assert getattr(slow.motion, name) <= (usual / 2 if "speed" in name else usual), name
     assert slow.placing.default.slide_mm_s <= SETTINGS.placing.default.slide_mm_s / 2
@@ -187,5 +189,5 @@ def test_the_slow_settings_halve_the_speeds_and_change_nothing_else():
 
 
 def test_gathering_is_slow_but_never_faster_than_the_cell_is_set_to():
-    motion = slowed(load([], ["motion.near_speed_mm_s=10"]).robot).motion
+    motion = slowed(load_ideal([], ["motion.near_speed_mm_s=10"]).robot).motion
     assert (motion.speed_mm_s, motion.near_speed_mm_s) == (100, 10)

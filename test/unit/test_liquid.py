@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing.bench.trial import run_trial
 from wellplate_placing.control.liquid import Liquid
 from wellplate_placing.model.errors import Cause, TransferError
-from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.sim.slosh import Slosh
 from wellplate_placing.task.job import Goal, plan_job
 
-SETTINGS = load().robot
+SETTINGS = load_ideal().robot
 TILT = math.radians(15)
 
 
@@ -76,7 +76,7 @@ def test_a_trough_across_the_plate_keeps_room_for_its_resonance():
 
 
 def test_the_published_methods_tilt_allows_less_in_a_trough():
-    published = load(overrides=["method=published"]).robot
+    published = load_ideal(overrides=["method=published"]).robot
     assert fullest("slas_reservoir", published) < fullest("slas_reservoir")
 
 
@@ -90,7 +90,7 @@ def test_a_brim_full_plate_is_refused(labware):
 @pytest.mark.long
 @pytest.mark.parametrize("labware", ["slas_96", "slas_reservoir"])
 def test_the_fullest_plate_that_is_accepted_is_seated_and_does_not_spill(labware):
-    configuration = load(overrides=[f"labware.{labware}.fill_ul={fullest(labware)}"])
+    configuration = load_ideal(overrides=[f"labware.{labware}.fill_ul={fullest(labware)}"])
     result = run_trial(configuration, False, labware, seed=1)
     assert result.seated
     assert result.spill_margin_mm > 0

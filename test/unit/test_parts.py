@@ -9,6 +9,7 @@ import mujoco
 import numpy as np
 import pytest
 import trimesh
+from ideal_cell import IDEAL, IDEAL_FLAGS
 
 from wellplate_placing.bench.trial import Rig, score
 from wellplate_placing.cli.main import main
@@ -42,7 +43,7 @@ def folder(tmp_path_factory):
 
 
 def rig_of(folder, seed=1, *overrides):
-    configuration, name = load_with_labware([], overrides, folder)
+    configuration, name = load_with_labware([IDEAL], overrides, folder)
     return Rig(configuration, seed, False, name)
 
 
@@ -136,7 +137,10 @@ def test_touch_corrects_depth_and_tells_rivals_apart(folder):
 
 @pytest.mark.long
 def test_the_benchmark_takes_the_folder(folder, capsys):
-    assert main(["bench", "placing", "--labware", folder, "--trials", "1", "--json"]) == 0
+    assert (
+        main(["bench", "placing", "--labware", folder, "--trials", "1", "--json", *IDEAL_FLAGS])
+        == 0
+    )
     result = json.loads(capsys.readouterr().out)
     assert (result["seated"], result["false_successes"], result["errors"]) == (1, 0, {})
 

@@ -12,6 +12,7 @@ import cv2
 import matplotlib
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 from scipy import ndimage
 
 from wellplate_placing.cli.main import main
@@ -163,7 +164,7 @@ def test_a_holder_fits_its_plate_and_its_settings_can_be_used_as_printed(capsys)
 
 def test_the_groove_is_the_one_that_the_simulation_tests(make):
     make("holder", "A")
-    model = ElementTree.fromstring(mjcf.build(draw_scenario(load(), 0)))
+    model = ElementTree.fromstring(mjcf.build(draw_scenario(load_ideal(), 0)))
     x, y = np.meshgrid(np.arange(-68.25, 68.3, 0.5), np.arange(-45.75, 45.8, 0.5))
     points = np.stack([x.ravel(), y.ravel()], axis=1)
     points = points[(np.abs(points) > (62, 41)).any(axis=1)]

@@ -8,13 +8,13 @@ from datetime import datetime, timezone
 import cv2
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing import __version__
 from wellplate_placing.bench.local_bus import LocalBus
 from wellplate_placing.bench.trial import Rig
 from wellplate_placing.model import topics
 from wellplate_placing.model.errors import Cause, InputError
-from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.signals import ForceState, GelEdge, Image, Phase, Plate, Text
 from wellplate_placing.pipeline.recorder import Recorder
@@ -23,7 +23,7 @@ from wellplate_placing.records.store import read_record, records_in
 from wellplate_placing.records.thinning import Thinned
 from wellplate_placing.task.job import Goal, Outcome
 
-SETTINGS = load().robot
+SETTINGS = load_ideal().robot
 PLATE = Plate("A", SETTINGS.default_labware, "assay 17", 120.0)
 FAILURE = Outcome(Cause.FORCE_LIMIT, "too hard", Phase.DESCEND, tries=1)
 
@@ -200,7 +200,7 @@ def test_an_endless_stream_is_thinned_evenly_and_keeps_its_peak():
 @pytest.mark.long
 def test_the_recorded_groove_and_path_are_where_the_physics_has_them(tmp_path):
     exact = ["sim.joint_offset_deg=0", "sim.plate_tolerance_mm=0"]
-    rig = Rig(load([], exact), seed=1, images=False)
+    rig = Rig(load_ideal([], exact), seed=1, images=False)
     recorder = Recorder(rig.bus, SETTINGS, tmp_path, simulated=True)
     recorder.begin(Goal("A", "B"), PLATE, SETTINGS)
     rig.start(Goal("A", "B"))

@@ -1,11 +1,11 @@
 """Faults, restarts and recoveries in the simulated cell. The physics is the judge."""
 
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing.bench.faults import run_fault
 from wellplate_placing.bench.trial import Rig
 from wellplate_placing.model.errors import Cause, TransferError
-from wellplate_placing.model.loading import load
 from wellplate_placing.model.signals import Plate
 from wellplate_placing.task.job import Goal
 
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.long
 
 def under(fault, phase, recover=False, seed=1):
     overrides = [f"sim.fault={fault}", *([f"sim.fault_phase={phase}"] if phase else [])]
-    result = run_fault(load(overrides=overrides), False, recover, seed)
+    result = run_fault(load_ideal(overrides=overrides), False, recover, seed)
     assert not result.transfer.dropped
     assert result.transfer.plate_force_n < 10
     return result
@@ -49,7 +49,7 @@ def test_what_passes_is_ridden_out(fault, phase):
 @pytest.mark.parametrize("corner", ["back_left", "front_right"])
 def test_well_a1_goes_where_the_holder_demands_and_an_id_runs_once(corner):
     places = "sim.places={A: [480, -150, 0, 80], B: [480, 150, 60, 100]}"
-    rig = Rig(load(overrides=[f"holders.B.a1={corner}", places]), seed=2, images=False)
+    rig = Rig(load_ideal(overrides=[f"holders.B.a1={corner}", places]), seed=2, images=False)
     goal = Goal("A", "B", id="first")
     rig.start(goal)
     assert (rig.finish().cause, rig.phases) == (Cause.BAD_GOAL, [])

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing.bench.insertion import run_experiment
 from wellplate_placing.bench.lowering import run_lowering
@@ -12,7 +13,6 @@ from wellplate_placing.clouds.features import coarse
 from wellplate_placing.clouds.shapes import Shape
 from wellplate_placing.model import topics
 from wellplate_placing.model.errors import Cause, TransferError
-from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.signals import Cloud, Phase, StampedPose
 from wellplate_placing.scanning.joining import join
@@ -92,7 +92,7 @@ def test_after_the_last_miss_the_part_has_backed_out():
 @pytest.mark.long
 @pytest.mark.parametrize("part", ["thread", "usb"])
 def test_the_scanner_inserts_what_proprioception_misses(part):
-    attempts = run_experiment(load(), part, seed=1)
+    attempts = run_experiment(load_ideal(), part, seed=1)
     assert (attempts["scanner"].inserted, attempts["scanner"].reported_success) == (True, True)
     assert not attempts["other"].inserted
 
@@ -100,7 +100,7 @@ def test_the_scanner_inserts_what_proprioception_misses(part):
 @pytest.mark.long
 def test_a_plate_goes_in_without_sliding():
     # This one is taken askew, and its pocket lies aslant with 0.1 mm of clearance.
-    lowering = run_lowering(load(overrides=NO_MARKERS), seed=470286644)
+    lowering = run_lowering(load_ideal(overrides=NO_MARKERS), seed=470286644)
     assert lowering.clean, lowering
     assert lowering.trial.reported_success
 
@@ -108,14 +108,14 @@ def test_a_plate_goes_in_without_sliding():
 @pytest.mark.long
 def test_a_plate_too_large_for_the_nest_goes_back_and_never_touches_it():
     overrides = ["holders.B.locate=scan", "sim.pocket_error_mm=[-1.5,0]"]
-    trial = run_lowering(load(overrides=overrides), seed=1).trial
+    trial = run_lowering(load_ideal(overrides=overrides), seed=1).trial
     assert (trial.error, trial.contact_time_s, trial.dropped) == ("not_seated", None, False), trial
     assert "larger than the pocket" in trial.message
 
 
 @pytest.mark.long
 def test_a_silent_scanner_is_named_and_nothing_is_picked():
-    rig = Rig(load(overrides=NO_MARKERS), 1, False)
+    rig = Rig(load_ideal(overrides=NO_MARKERS), 1, False)
     post, silent = rig.bus.post, topics.SCANNER_PROFILE.name
     rig.bus.post = lambda name, message: name == silent or post(name, message)
     rig.start(Goal("A", "B"))

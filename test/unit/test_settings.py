@@ -119,6 +119,7 @@ def test_the_benchmark_seats_labware_from_a_file(capsys, tmp_path):
         "version: 1\nlabware:\n  deep: {length_mm: 127.5, width_mm: 85.4, height_mm: 44}"
     )
     flags = ["--trials", 1, "--seed", 3, "--labware", tmp_path / "deep.yaml", "--json"]
+    flags += ["--set", "sim.world=ideal"]  # not IDEAL_FLAGS: the benchmark is to calibrate
     summary = json.loads(run(capsys, "bench", "placing", *flags)[1])
     counts = [
         summary[key] for key in ("trials", "seated", "first_try", "false_successes", "dropped")

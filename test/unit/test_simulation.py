@@ -6,12 +6,12 @@ import math
 import mujoco
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing.bench.local_bus import LocalBus
 from wellplate_placing.model import topics
 from wellplate_placing.model.errors import InputError
 from wellplate_placing.model.kinematics import READY, Arm
-from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.sim.cell import SimulatedCell
 from wellplate_placing.sim.force_sensor import ForceSensor
@@ -25,7 +25,7 @@ from wellplate_placing.task.planner import Planner
 def cell(*overrides):
     bus = LocalBus()
     overrides = ("sim.table_tilt_deg=0", "sim.plate_tolerance_mm=0", *overrides)
-    return bus, SimulatedCell(bus, draw_scenario(load(overrides=overrides), 0), images=False)
+    return bus, SimulatedCell(bus, draw_scenario(load_ideal(overrides=overrides), 0), images=False)
 
 
 def wait(bus, simulated, seconds):
@@ -86,7 +86,7 @@ def test_the_force_sensor_is_coarse_and_carries_the_tool():
 
 
 def test_the_force_sensor_is_late():
-    sensor = ForceSensor(draw_scenario(load(overrides=["sim.latency_ms=20"]), 0))
+    sensor = ForceSensor(draw_scenario(load_ideal(overrides=["sim.latency_ms=20"]), 0))
     forces = [sensor.read(0, np.full((5, 6), -100.0 * (tick >= 10))).force[0] for tick in range(20)]
     assert np.argmax(np.array(forces) > 50) == 14
 
@@ -116,7 +116,7 @@ def test_a_collision_trips_a_reflex():
 
 def test_pose_noise_misleads_about_the_target_alone():
     offsets = {"A": [], "B": []}
-    configuration = load(overrides=["sim.pose_noise_mm=3"])
+    configuration = load_ideal(overrides=["sim.pose_noise_mm=3"])
     for seed in range(100):
         for name, holder in draw_scenario(configuration, seed).holders.items():
             offsets[name].append(
@@ -127,13 +127,13 @@ def test_pose_noise_misleads_about_the_target_alone():
 
 
 def test_joint_offsets_put_the_hand_millimetres_from_its_reported_pose():
-    worlds = [World(draw_scenario(load(), seed)) for seed in range(12)]
+    worlds = [World(draw_scenario(load_ideal(), seed)) for seed in range(12)]
     errors = [Arm().forward(each.joints).distance_to(each.pose("grip")) for each in worlds]
     assert 0.0015 < np.mean(errors) < 0.005
 
 
 def test_plates_span_the_standard_and_still_fit_and_tables_lean():
-    scenarios = [draw_scenario(load(), seed) for seed in range(300)]
+    scenarios = [draw_scenario(load_ideal(), seed) for seed in range(300)]
     sizes = np.array([each.labware.size[:2] for each in scenarios]) * 1000
     assert sizes.min(axis=0) == pytest.approx([127.26, 84.98], abs=0.03)
     assert sizes.max(axis=0) == pytest.approx([128.1, 85.98], abs=0.03)
@@ -143,7 +143,7 @@ def test_plates_span_the_standard_and_still_fit_and_tables_lean():
 
 def test_the_force_sensor_drifts_and_shakes_with_the_arm():
     def readings(joint_speed, steps):
-        sensor = ForceSensor(draw_scenario(load(), 0))
+        sensor = ForceSensor(draw_scenario(load_ideal(), 0))
         return np.array(
             [sensor.read(n / 200, np.zeros((steps, 6)), joint_speed).force for n in range(1000)]
         )
@@ -167,7 +167,7 @@ SIX = [f"holders.{name}.marker_id={number}" for number, name in enumerate("CDEF"
 
 
 def test_six_holders_stand_apart_within_reach_and_in_view():
-    configuration = load(overrides=[*SIX, "sim.riser_mm=80"])
+    configuration = load_ideal(overrides=[*SIX, "sim.riser_mm=80"])
     planner = Planner(configuration.robot.motion)
     for seed in range(8):
         scenario = draw_scenario(configuration, seed)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing.bench.local_bus import LocalBus
 from wellplate_placing.bench.tools import ToolRig
@@ -12,7 +13,6 @@ from wellplate_placing.control.hybrid import Hybrid, Stroke
 from wellplate_placing.model import topics
 from wellplate_placing.model.errors import Cause, InputError, TransferError
 from wellplate_placing.model.kinematics import Arm
-from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.signals import Deflection, GripperState, Image, Phase, Wrench
 from wellplate_placing.pipeline.contacts import ContactFinder
@@ -25,12 +25,12 @@ DOWN = (False, False, True, False, False, False)
 
 
 def tool_rig(tool, *more):
-    return ToolRig(load(overrides=[*NO_SENSOR, f"sim.tool={tool}", *more]), 1, False)
+    return ToolRig(load_ideal(overrides=[*NO_SENSOR, f"sim.tool={tool}", *more]), 1, False)
 
 
 @pytest.mark.long
 def test_a_plate_is_seated_from_images_with_no_force_sensor():
-    felt = run_feeling(load(overrides=[*NO_SENSOR, "sim.pose_noise_mm=3"]), True, seed=2)
+    felt = run_feeling(load_ideal(overrides=[*NO_SENSOR, "sim.pose_noise_mm=3"]), True, seed=2)
     assert (felt.trial.seated, felt.trial.error) == (True, "")
     assert np.sqrt(np.mean(felt.force_errors**2, axis=0)).max() < 0.1
     assert np.mean(np.abs(felt.pose_errors) < 3 * felt.pose_sigmas) > 0.9
@@ -38,7 +38,7 @@ def test_a_plate_is_seated_from_images_with_no_force_sensor():
 
 @pytest.mark.long
 def test_the_gels_catch_a_sensor_that_drifts_in_contact():
-    rig = Rig(load(overrides=["touch.cross_check=true"]), 1, False)
+    rig = Rig(load_ideal(overrides=["touch.cross_check=true"]), 1, False)
     post = rig.bus.post
 
     def drifted(name, message):
@@ -54,7 +54,7 @@ def test_the_gels_catch_a_sensor_that_drifts_in_contact():
 
 def test_touch_needs_the_wrist_camera():
     with pytest.raises(InputError, match=r"needs fingers\.tracked"):
-        load(overrides=["force_source=tactile", "fingers.tracked=false"])
+        load_ideal(overrides=["force_source=tactile", "fingers.tracked=false"])
 
 
 @pytest.mark.long
@@ -97,7 +97,10 @@ def test_a_forgotten_weight_is_not_taken_again_in_contact():
 
 
 def feed(hybrid, seconds, force=lambda _: 0.0, given=(0,) * 6):
-    hand, start = ElasticHand(load().robot.touch, Deflection(0, 0.06, True, 8)), hybrid.goal(0)
+    hand, start = (
+        ElasticHand(load_ideal().robot.touch, Deflection(0, 0.06, True, 8)),
+        hybrid.goal(0),
+    )
     for now in np.arange(0, seconds, 0.04):
         contact = np.array([0, 0, force(now), 0, 0, 0])
         hybrid.feel(now, start, hand, np.zeros(3), contact, np.array(given))
@@ -112,7 +115,7 @@ def test_a_blip_in_free_air_is_no_success():
 def test_a_blade_that_still_levels_itself_is_waited_for():
     forced = (False, False, True, True, False, False)
     hybrid = Hybrid(Stroke(forced=forced, wrench=(0, 0, -1, 0, 0, 0)), Pose(), 0)
-    hand = ElasticHand(load().robot.touch, Deflection(0, 0.06, True, 8))
+    hand = ElasticHand(load_ideal().robot.touch, Deflection(0, 0.06, True, 8))
     with pytest.raises(TransferError, match="met 30% of its force"):
         for now in np.arange(0, 12, 0.04):
             on_one_end = np.array([0, 0, 0.3, 0.003 * (now < 6), 0, 0])
@@ -129,7 +132,7 @@ def test_a_second_stroke_does_not_make_up_for_the_same_give_again():
 def test_a_slope_that_was_learnt_uphill_serves_downhill_too():
     there_and_back = [Pose.from_rpy((0.04, 0, 0)), Pose()]
     hybrid = Hybrid(Stroke(there_and_back, forced=DOWN, wrench=(0, 0, -0.5, 0, 0, 0)), Pose(), 0)
-    hand, pressed = ElasticHand(load().robot.touch, Deflection(0, 0.06, True, 8)), []
+    hand, pressed = ElasticHand(load_ideal().robot.touch, Deflection(0, 0.06, True, 8)), []
     for now in np.arange(0, 4.3, 0.04):
         grip = hybrid.goal(now)
         pressed.append(0.5 + 8000 * (0.002 * grip.position[0] - grip.position[2]))

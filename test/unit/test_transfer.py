@@ -2,20 +2,20 @@
 
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing.bench.paper import ITS_PLATE
 from wellplate_placing.bench.trial import Rig, run_trial
 from wellplate_placing.model import topics
 from wellplate_placing.model.errors import Cause
-from wellplate_placing.model.loading import load
-from wellplate_placing.model.signals import Phase
+from wellplate_placing.model.signals import ArmStatus, Phase
 from wellplate_placing.task.transfer import Goal
 
 NOISE = ["sim.pose_noise_mm=3", "sim.pose_noise_deg=1.5"]
 
 
 def rig_in(phase, *overrides):
-    rig = Rig(load(overrides=overrides), seed=1, images=False)
+    rig = Rig(load_ideal(overrides=overrides), seed=1, images=False)
     transfer = rig.start(Goal("A", "B"))
     while phase not in rig.phases:
         assert rig.outcome is None
@@ -34,13 +34,13 @@ def assert_stopped_with_the_plate(rig):
 @pytest.mark.long
 @pytest.mark.parametrize("overrides", [["method=published"], ["fingers.tracked=false"]])
 def test_the_papers_method_seats_the_papers_plate(overrides):
-    result = run_trial(load(overrides=[*NOISE, ITS_PLATE, *overrides]), False, "", seed=5)
+    result = run_trial(load_ideal(overrides=[*NOISE, ITS_PLATE, *overrides]), False, "", seed=5)
     assert (result.seated, result.reported_success) == (True, True), result
 
 
 @pytest.mark.long
 def test_letting_go_blindly_leaves_the_plate_on_a_groove():
-    result = run_trial(load(overrides=[*NOISE, "method=simple"]), False, "", seed=2)
+    result = run_trial(load_ideal(overrides=[*NOISE, "method=simple"]), False, "", seed=2)
     assert (result.seated, result.reported_success, result.error) == (False, True, "left_on_groove")
 
 
@@ -54,6 +54,27 @@ def test_a_cancel_in_contact_keeps_the_plate_and_it_can_be_put_back():
     rig.start(Goal("", "A"))
     assert rig.finish().cause is None
     assert rig.cell.referee.seated_in() == "A"
+
+
+@pytest.mark.long
+def test_the_descent_begins_though_the_controllers_switch_outlasts_a_tare():
+    rig, _ = rig_in(Phase.CARRY)
+    post, held_back = rig.bus.post, []
+
+    def hold_the_switch(name, message):
+        if name == topics.ARM_CONTROLLER.name and message.data == ArmStatus.TWIST:
+            held_back.append((name, message))
+        else:
+            post(name, message)
+
+    rig.bus.post = hold_the_switch
+    while not held_back:
+        assert rig.outcome is None
+        rig.tick()
+    rig.wait(2 * load_ideal().robot.force.tare_s)
+    post(*held_back[0])
+    rig.wait(2)
+    assert Phase.DESCEND in rig.phases
 
 
 @pytest.mark.long
@@ -103,7 +124,7 @@ def test_a_sensor_that_falls_silent_in_contact_stops_the_arm(silent, cause):
     ],
 )
 def test_what_cannot_work_is_refused_with_the_plate_untouched(goal, overrides, cause, words):
-    rig = Rig(load(overrides=overrides), seed=1, images=False)
+    rig = Rig(load_ideal(overrides=overrides), seed=1, images=False)
     rig.start(goal)
     outcome = rig.finish()
     assert outcome.cause is cause
