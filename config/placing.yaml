@@ -18,10 +18,10 @@ placing:
     slide_mm_s: 45            # along it
     arrive_mm_s: 20           # where the end groove may be
     regression_mm: 9
-    tail_in_deg: 1.0          # the yaw that is kept until the tail has come down
+    tail_in_deg: 1.0          # the yaw that is kept until the tail has come down; more if guides stick
     lay_deg_s: 10             # while the tail feels for the floor
-    roll_deg_s: 6              # of the right side, as it comes down
-    swing_deg_s: 4.5           # of the tail, towards the groove
+    roll_deg_s: 6             # of the right side, as it comes down
+    swing_deg_s: 4.5          # of the tail, towards the groove; less than half of it near by
     check_mm_s: 2.5           # towards the right-hand groove, which is a hard stop
     tries: 3                  # then the plate goes back to its source
     remember: true            # where each pocket was felt, until the node ends
