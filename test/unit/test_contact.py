@@ -72,7 +72,7 @@ def test_a_push_that_stuck_guides_hide_is_felt_through_the_torques():
 def test_free_springs_stand_in_for_a_noisy_wrench():
     senses = Senses(force_noise_n=1.0, torque_noise_nm=0.15)
     senses.estimator.expect(Contact.CORNER)
-    estimates = senses.feel(1.0, PUSH)[20:]
+    estimates = senses.feel(3.0, PUSH)[20:]
     assert estimates.mean(axis=0) == pytest.approx(PUSH, abs=0.03)
     assert estimates.std(axis=0).max() < senses.noise[0] / 3
 

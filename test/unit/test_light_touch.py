@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from ideal_cell import load_ideal
 
 from wellplate_placing.bench.trial import Rig, run_trial
 from wellplate_placing.model.errors import Cause
-from wellplate_placing.model.loading import load
 from wellplate_placing.model.pose import Pose
 from wellplate_placing.model.signals import Phase
 from wellplate_placing.task.memory import PocketMemory
@@ -33,7 +33,7 @@ def move(rig, source, target):
     ],
 )
 def test_a_misjudged_holder_is_found_and_left_where_it_was(overrides):
-    result = run_trial(load(overrides=overrides), False, "", seed=10)
+    result = run_trial(load_ideal(overrides=overrides), False, "", seed=10)
     assert (result.seated, result.reported_success) == (True, True), result
     assert max(result.holder_shift_mm, result.source_shift_mm) < 2
 
@@ -59,7 +59,7 @@ def test_a_misjudged_holder_is_found_and_left_where_it_was(overrides):
 )
 def test_awkward_cells_take_one_try(seed, cell):
     overrides = NOISE + [f"sim.{each}" for each in cell.split()]
-    result = run_trial(load(overrides=overrides), False, "", seed)
+    result = run_trial(load_ideal(overrides=overrides), False, "", seed)
     assert (result.seated, result.tries) == (True, 1), result
 
 
@@ -68,14 +68,16 @@ def test_a_tall_rack_does_not_hop_over_the_groove(tmp_path):
     path = tmp_path / "rack.yaml"
     rack = "{length_mm: 127.75, width_mm: 85.5, height_mm: 79.85, mass_kg: 0.186}"
     path.write_text(f"version: 1\nlabware:\n  rack: {rack}\n")
-    cell = load([path], ["sim.pose_noise_mm=3", "sim.pose_noise_deg=1.5"])
+    cell = load_ideal([path], ["sim.pose_noise_mm=3", "sim.pose_noise_deg=1.5"])
     result = run_trial(cell, False, "rack", 970630942)
     assert (result.seated, result.tries) == (True, 1)
 
 
 @pytest.mark.long
 def test_images_and_their_stand_in_give_the_same_transfer():
-    images, poses = (run_trial(load(overrides=NOISE), each, "", seed=5) for each in (True, False))
+    images, poses = (
+        run_trial(load_ideal(overrides=NOISE), each, "", seed=5) for each in (True, False)
+    )
     for result in (images, poses):
         assert (result.seated, result.tries) == (True, 1), result
         assert result.holder_shift_mm < 0.5
@@ -87,7 +89,7 @@ def test_images_and_their_stand_in_give_the_same_transfer():
 def test_feeling_for_the_plate_spares_the_source_holder():
     shifts = {}
     for method in ("default", "published"):
-        rig = Rig(load(overrides=[f"method={method}"]), seed=7, images=False)
+        rig = Rig(load_ideal(overrides=[f"method={method}"]), seed=7, images=False)
         rig.start(Goal("A", "B"))
         while Phase.CARRY not in rig.phases:
             assert rig.outcome is None
@@ -100,7 +102,7 @@ def test_feeling_for_the_plate_spares_the_source_holder():
 @pytest.mark.parametrize("error", ["[-1.2,0]", "[0,-1.5]"])
 def test_a_plate_too_big_for_its_pocket_goes_back_to_its_source(error):
     overrides = [f"sim.pocket_error_mm={error}", "placing.default.tries=1"]
-    rig = Rig(load(overrides=overrides), seed=5, images=False)
+    rig = Rig(load_ideal(overrides=overrides), seed=5, images=False)
     outcome = move(rig, "A", "B")
     assert (outcome.cause, outcome.tries, outcome.plate_in) == (Cause.NOT_SEATED, 1, "A")
     assert "the plate is back in A" in outcome.message
@@ -110,7 +112,7 @@ def test_a_plate_too_big_for_its_pocket_goes_back_to_its_source(error):
 @pytest.mark.long
 def test_a_holder_that_gives_way_is_never_called_a_success():
     overrides = ["sim.table_friction=0.03", "sim.table_tilt_deg=0", "placing.default.tries=1"]
-    rig = Rig(load(overrides=overrides), seed=5, images=False)
+    rig = Rig(load_ideal(overrides=overrides), seed=5, images=False)
     outcome = move(rig, "A", "B")
     assert outcome.cause is not None
     assert rig.cell.referee.held or rig.cell.referee.seated_in() == outcome.plate_in == "A"
@@ -118,7 +120,7 @@ def test_a_holder_that_gives_way_is_never_called_a_success():
 
 @pytest.mark.long
 def test_a_second_visit_is_shorter_and_a_stale_memory_costs_one_try():
-    rig = Rig(load(overrides=NOISE), seed=5, images=False)
+    rig = Rig(load_ideal(overrides=NOISE), seed=5, images=False)
     referee, world = rig.cell.referee, rig.cell.world
     times = []
     for source, target in ("AB", "BA", "AB", "BA"):

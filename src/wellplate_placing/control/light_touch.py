@@ -30,6 +30,7 @@ from wellplate_placing.model.settings import Feeling, Settings
 from wellplate_placing.model.signals import ForceCommand, Phase
 
 _HANGING_SAMPLES = 4
+_LATE_GOAL_S = 1.0  # on a busy computer, the tare may end before the goal has arrived
 _SEARCH = 20 * MM  # how far from where the camera saw it a floor or groove may lie
 _STALE = 5 * MM  # the same, for the floor and the side groove of a pocket that is remembered
 _SEARCH_ANGLE = math.radians(12)
@@ -89,8 +90,9 @@ class LightTouch(Placing):
     def _weigh(self) -> Commands:
         """Waits for the tare, and for images of the plate as it hangs."""
         feel, start = self._feel, self._feel.time
+        tared = start - _LATE_GOAL_S
         hanging: deque[Sample] = deque(maxlen=2 * _HANGING_SAMPLES)
-        while len(hanging) < _HANGING_SAMPLES or feel.tared_at < start or not feel.wrenches:
+        while len(hanging) < _HANGING_SAMPLES or feel.tared_at < tared or not feel.wrenches:
             yield ForceCommand(feel.time)
             if feel.fresh and feel.fresh.stamp >= start:
                 hanging.append(feel.fresh)

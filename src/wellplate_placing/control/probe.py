@@ -117,7 +117,8 @@ class Probe:
     def seen_on_groove(self) -> bool:
         """Whether the plate pushed sideways both before and after `reading` was taken."""
         doubt = self._springs.timing_doubt
-        for moment in (self.reading.stamp - doubt, self.reading.stamp):
+        latest = min(self.reading.stamp, self.felt_at)  # a fast camera overtakes the wrench
+        for moment in (latest - doubt, latest):
             near = (push for at, push in self._side_pushes if abs(at - moment) < _CHATTER_S)
             if max(near, default=0.0) < self.sure_n:
                 return False
