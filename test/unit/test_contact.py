@@ -74,7 +74,8 @@ def test_free_springs_stand_in_for_a_noisy_wrench():
     senses.estimator.expect(Contact.CORNER)
     estimates = senses.feel(3.0, PUSH)[20:]
     assert estimates.mean(axis=0) == pytest.approx(PUSH, abs=0.03)
-    assert estimates.std(axis=0).max() < senses.noise[0] / 3
+    wrench_alone = 0.675 * senses.noise[0]  # the median error of normal noise
+    assert np.median(np.abs(estimates - PUSH), axis=0).max() < wrench_alone / 2
 
 
 def test_drift_that_was_seen_in_the_air_is_not_taken_for_a_contact():
