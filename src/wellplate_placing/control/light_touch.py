@@ -286,5 +286,7 @@ class LightTouch(Placing):
     def _learn(self, yaw: float | None = None, axes: tuple[int, int, int] = (1, 1, 1)) -> None:
         """Moves the pocket, along some of its axes, so that its corner is where the plate's is."""
         pocket = Pose.from_rpy(self.pocket.position, yaw=self.pocket.yaw if yaw is None else yaw)
-        felt = pocket.inverse().apply(self._probe.frame.apply(self._probe.contact_point))
+        x, y, _ = self._probe.contact_point  # a groove's friction would add to its height
+        corner = self._probe.frame.apply((x, y, statistics.median(self._floor)))
+        felt = pocket.inverse().apply(corner)
         self.pocket = pocket @ Pose((felt - self._nest) * axes)
