@@ -40,9 +40,6 @@ _ALOFT, _SURE_ALOFT_N = 9 * MM, 0.2  # there a heavy plate still swings from set
 _ON_TIME_S = 0.055  # the contact estimate's delay for which the speeds are set
 _ARM_REACTION_S = 0.065
 _CAREFUL = 0.7  # the pace of a cell that was never calibrated
-# Guides that run freely make these bumps softer, so they may be faster.
-_FREE_GUIDES_N, _BRISK = 0.025, 1.2
-_INTO_THE_SPRINGS = ("descent_mm_s", "search_mm_s", "slide_mm_s", "arrive_mm_s", "lay_deg_s")
 _LEAN_IN = math.radians(2)  # until the groove's direction is known, so as not to lose it
 _FITTED = math.radians(0.35)  # the standard error at which that direction counts as known
 _STUCK_YAW, _STUCK_AT_N = math.radians(1.2), 0.2  # unseen in the fingers, with this breakaway
@@ -103,9 +100,6 @@ class LightTouch(Placing):
             pace *= _CAREFUL
         self._gains = self._gains.paced(pace)
         self._probe = Probe(feel, self._settings, self._labware, hanging, self.pocket.levelled())
-        if self._probe.breakaway[0] < _FREE_GUIDES_N:
-            faster = {name: _BRISK * getattr(self._gains, name) for name in _INTO_THE_SPRINGS}
-            self._gains = self._gains.copy(update=faster)
         doubt = _STUCK_YAW * min(self._probe.breakaway[1] / _STUCK_AT_N, 1.0)
         self._tail_in = math.radians(self._gains.tail_in_deg) + doubt
         self._attitude[2] = max(self._attitude[2], self._tail_in)
