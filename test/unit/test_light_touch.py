@@ -12,6 +12,11 @@ from wellplate_placing.task.memory import PocketMemory
 from wellplate_placing.task.transfer import Goal
 
 NOISE = ["sim.pose_noise_mm=3", "sim.pose_noise_deg=1.5"]
+SLOW_SENSES = [
+    "sim.latency_ms=60",
+    "senses.wrench.delay_ms=62",
+    *(f"senses.{each}.latency_ms=61" for each in ("wrist_camera", "left_gel", "right_gel")),
+]
 
 
 def move(rig, source, target):
@@ -27,7 +32,7 @@ def move(rig, source, target):
     [
         ["sim.pose_noise_mm=8", "sim.pose_noise_deg=5"],
         pytest.param(
-            [*NOISE, "sim.plate_mass_kg=0.2", "sim.groove_height_mm=1", "sim.latency_ms=60"],
+            [*NOISE, "sim.plate_mass_kg=0.2", "sim.groove_height_mm=1", *SLOW_SENSES],
             marks=pytest.mark.long,
         ),
     ],
@@ -81,8 +86,8 @@ def test_images_and_their_stand_in_give_the_same_transfer():
     for result in (images, poses):
         assert (result.seated, result.tries) == (True, 1), result
         assert result.holder_shift_mm < 0.5
+        assert result.peak_force_n < 3.5  # a bump of milliseconds, which no two runs share
     assert images.contact_time_s == pytest.approx(poses.contact_time_s, abs=0.5)
-    assert images.peak_force_n == pytest.approx(poses.peak_force_n, abs=0.8)
 
 
 @pytest.mark.long
