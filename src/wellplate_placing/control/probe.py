@@ -26,7 +26,7 @@ from wellplate_placing.model.schema import MM
 from wellplate_placing.model.settings import Settings
 from wellplate_placing.model.signals import ForceCommand
 
-# Forwards, to the left and upwards; or roll, pitch and yaw. None leaves an axis to its speed.
+# Forwards, to the left and upwards. None leaves an axis to its speed.
 Axes = Tuple[Optional[float], Optional[float], Optional[float]]
 
 LIFTED = 0.2 * MM  # of a fingertip: surely not noise
@@ -152,14 +152,13 @@ class Probe:
     @property
     def tail_load(self) -> float:
         """The part of the push downwards that acts at the plate's other end."""
-        return float(self._estimator.wrench[3:] @ self.frame.rotation[:, 1]) / (2 * self._corner[0])
+        return float(self._estimator.wrench[3:] @ self.frame.rotation[:, 1]) / (2 * self.reach)
 
     @property
     def right_load(self) -> float:
         """The part of the push downwards that acts at the plate's right side."""
-        return -float(self._estimator.wrench[3:] @ self.frame.rotation[:, 0]) / (
-            2 * self._corner[1]
-        )
+        moment = -float(self._estimator.wrench[3:] @ self.frame.rotation[:, 0])
+        return float(moment / (2 * self._corner[1]))
 
     @property
     def sure_n(self) -> float:
@@ -255,9 +254,8 @@ class Probe:
         if not middle:
             return self._command
         pivot = self._relaxed.apply(self._corner * (0, 1, 1))
-        rise = (
-            UP * self.reach * (angular @ self.frame.rotation[:, 1])
-        )  # the corner keeps its height
+        # The corner keeps its height as the plate pitches about that pivot.
+        rise = UP * self.reach * (angular @ self.frame.rotation[:, 1])
         return ForceCommand(self.time, False, np.zeros(3), linear + rise, angular, pivot)
 
     @staticmethod

@@ -93,7 +93,7 @@ class SeatCheck:
     def _pull(self, axis: int, speed: float, otherwise: str) -> Commands:
         """Backwards or to the right until a groove holds the plate; then half of the way back."""
         probe, across = self._probe, 1 - axis
-        start = caught = probe.corner_of(self.rest)[axis]
+        start = probe.corner_of(self.rest)[axis]
         contact = Debounce(_CONFIRM_S)
         while True:
             push = probe.push
